@@ -1,0 +1,63 @@
+"""Array types, and the checks that turn a user's argument into a plain number or vector."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+EPSILON = float(np.finfo(float).eps)
+# The relative error allowed for in a short floating-point computation; bounds are widened by it.
+ROUNDING = 64 * EPSILON
+
+
+def as_number(name: str, value: Any, *, positive: bool = False) -> float:
+    """A finite number that is at least 0, or above 0 if `positive`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    number = float(value)
+    if not math.isfinite(number) or number < 0 or (positive and number == 0):
+        raise ValueError(f"{name} must be finite and {'above' if positive else 'at least'} 0, not {value}")
+    return number
+
+
+def as_integer(name: str, value: Any, *, least: int = 0) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    return int(value)
+
+
+def as_choice(name: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return value
+
+
+def as_real_array(name: str, value: ArrayLike, dimensions: int) -> Array:
+    """A new, non-empty, finite array of doubles."""
+    try:
+        given = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not an array: {error}") from None
+    if given.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers, not {given.dtype}")
+    if given.ndim != dimensions or given.size == 0:
+        kind = "vector" if dimensions == 1 else "matrix"
+        raise ValueError(f"{name} must be a non-empty {kind}, but has shape {given.shape}")
+    array = np.array(given, dtype=float, order="C")
+    if not np.isfinite(array).all():
+        where = np.argwhere(~np.isfinite(array))[0]
+        raise ValueError(f"{name} is not finite: entry {where.tolist()} is {array[tuple(where)]}")
+    return array
+
+
+def as_vector(name: str, value: ArrayLike, size: int | None = None) -> Array:
+    vector = as_real_array(name, value, 1)
+    if size is not None and vector.size != size:
+        raise ValueError(f"{name} must have shape ({size},), but has shape {vector.shape}")
+    return vector

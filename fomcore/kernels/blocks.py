@@ -1,0 +1,89 @@
+"""A sparse matrix acting on panels of 16 vectors: the product, two recurrences, and W·Wᵀ on a pattern."""
+
+import math
+
+import numpy as np
+from numba import prange
+
+from . import Array, kernel
+from .lanes import WIDTH, load, multiply_add, store, total, zeros
+
+
+@kernel(parallel=True)
+def gather_scaled(entries: Array, sources: Array, scale: float, data: Array) -> None:
+    for k in prange(data.size):
+        data[k] = scale * entries[sources[k]]
+
+
+@kernel(parallel=True)
+def multiply(row_starts: Array, columns: Array, data: Array, panel: Array, product: Array) -> None:
+    """product = A·panel for A in compressed rows."""
+    for row in prange(row_starts.size - 1):
+        row_columns = columns[row_starts[row] : row_starts[row + 1]]
+        row_data = data[row_starts[row] : row_starts[row + 1]]
+        # Four sums, because one would wait on its own last addition.
+        a = b = c = d = zeros(panel)
+        for quad in range(row_data.size // 4):
+            k = 4 * quad
+            a = multiply_add(row_data[k], load(panel, row_columns[k]), a)
+            b = multiply_add(row_data[k + 1], load(panel, row_columns[k + 1]), b)
+            c = multiply_add(row_data[k + 2], load(panel, row_columns[k + 2]), c)
+            d = multiply_add(row_data[k + 3], load(panel, row_columns[k + 3]), d)
+        for k in range(row_data.size // 4 * 4, row_data.size):
+            a = multiply_add(row_data[k], load(panel, row_columns[k]), a)
+        store(product, row, multiply_add(1.0, multiply_add(1.0, a, b), multiply_add(1.0, c, d)))
+
+
+@kernel(parallel=True)
+def chebyshev_step(
+    product: Array, current: Array, older: Array, series: Array, scale: float, middle: float, weight: float
+) -> None:
+    """older ← scale·(product − middle·current) − older, the next term; series += weight·older."""
+    for row in prange(current.shape[0]):
+        centred = multiply_add(-middle, load(current, row), load(product, row))
+        term = multiply_add(scale, centred, multiply_add(-1.0, load(older, row), zeros(older)))
+        store(older, row, term)
+        store(series, row, multiply_add(weight, term, load(series, row)))
+
+
+@kernel(reorder=True)
+def _column_products(first: Array, second: Array, sums: Array) -> None:
+    """Short runs are summed in the panels' precision, and the runs in double."""
+    run = np.empty((1, WIDTH), first.dtype)
+    for lane in range(WIDTH):
+        sums[lane] = 0.0
+    for start in range(0, first.shape[0], 32):
+        lanes = zeros(first)
+        for row in range(start, min(start + 32, first.shape[0])):
+            lanes = multiply_add(load(first, row), load(second, row), lanes)
+        store(run, 0, lanes)
+        for lane in range(WIDTH):
+            sums[lane] += run[0, lane]
+
+
+@kernel()
+def lanczos_step(product: Array, current: Array, older: Array, alphas: Array, betas: Array, step: int) -> None:
+    """Advance 16 independent Lanczos runs from product = A·current; `older` becomes the next vector."""
+    factors = np.empty((1, WIDTH), current.dtype)
+    for lane in range(WIDTH):
+        factors[0, lane] = -betas[step - 1, lane] if step else 0.0
+    for row in range(current.shape[0]):
+        store(older, row, multiply_add(load(factors, 0), load(older, row), load(product, row)))
+    _column_products(older, current, alphas[step])
+    for lane in range(WIDTH):
+        factors[0, lane] = -alphas[step, lane]
+    for row in range(current.shape[0]):
+        store(older, row, multiply_add(load(factors, 0), load(current, row), load(older, row)))
+    _column_products(older, older, betas[step])
+    for lane in range(WIDTH):
+        betas[step, lane] = max(math.sqrt(betas[step, lane]), 1e-15)  # a run that has ended stays finite
+        factors[0, lane] = 1.0 / betas[step, lane]
+    for row in range(current.shape[0]):
+        store(older, row, multiply_add(load(factors, 0), load(older, row), zeros(older)))
+
+
+@kernel(parallel=True)
+def sample_gram(rows: Array, columns: Array, panel: Array, entries: Array) -> None:
+    """Add the entries of panel·panelᵀ that lie on a pattern."""
+    for k in prange(entries.size):
+        entries[k] += total(multiply_add(load(panel, rows[k]), load(panel, columns[k]), zeros(panel)))

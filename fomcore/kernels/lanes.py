@@ -1,0 +1,95 @@
+"""A SIMD register type for Numba: one row of a panel, which is a C-ordered array of 16 columns.
+
+LLVM does not keep a short inner loop's accumulators in registers by itself. It lowers this type to
+whatever vectors the processor has. Rows are not checked against bounds.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, register_model
+
+from . import Array
+
+WIDTH = 16
+_FLAGS = ("contract", "reassoc")
+
+
+def empty_panels(*shape: int, dtype: type) -> Array:
+    """An array of shape (*shape, WIDTH) whose rows do not straddle cache lines."""
+    size = int(np.prod(shape)) * WIDTH
+    buffer: Array = np.empty(size + WIDTH, dtype)
+    skip = -buffer.ctypes.data % 64 // buffer.itemsize
+    return buffer[skip : skip + size].reshape(*shape, WIDTH)
+
+
+class Lanes(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Lanes({dtype})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), WIDTH))
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    panel = signature.args[0]
+    data = context.make_array(panel)(context, builder, arguments[0]).data
+    rows = builder.bitcast(data, context.get_value_type(Lanes(panel.dtype)).as_pointer())
+    return builder.gep(rows, [context.cast(builder, arguments[1], signature.args[1], types.intp)])
+
+
+@intrinsic
+def zeros(typing_context: Any, panel: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return ir.Constant(context.get_value_type(signature.return_type), None)
+
+    return Lanes(panel.dtype)(panel), generate
+
+
+@intrinsic
+def load(typing_context: Any, panel: Any, row: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_row_pointer(context, builder, signature, arguments), align=4)
+
+    return Lanes(panel.dtype)(panel, row), generate
+
+
+@intrinsic
+def store(typing_context: Any, panel: Any, row: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _row_pointer(context, builder, signature, arguments), align=4)
+
+    return types.none(panel, row, lanes), generate
+
+
+@intrinsic
+def multiply_add(typing_context: Any, factor: Any, lanes: Any, addend: Any) -> Any:
+    """factor·lanes + addend, where `factor` is a number or lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        left = arguments[0]
+        if not isinstance(factor, Lanes):
+            number = context.cast(builder, left, factor, lanes.dtype)
+            first = builder.insert_element(arguments[1], number, ir.IntType(32)(0))
+            left = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+        return builder.fadd(builder.fmul(left, arguments[1], flags=_FLAGS), arguments[2], flags=_FLAGS)
+
+    return lanes(factor, lanes, addend), generate
+
+
+@intrinsic
+def total(typing_context: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        sums = arguments[0]
+        for half in (8, 4, 2, 1):
+            partners = ir.VectorType(ir.IntType(32), WIDTH)([lane ^ half for lane in range(WIDTH)])
+            sums = builder.fadd(sums, builder.shuffle_vector(sums, sums, partners))
+        return builder.extract_element(sums, ir.IntType(32)(0))
+
+    return lanes.dtype(lanes), generate

@@ -1,0 +1,135 @@
+"""Work on each matrix of a stack by itself: its norms, and its image in an eigenbasis.
+
+Matrix j has the values[starts[j]:starts[j + 1]]. Their `rows` and `columns` lie at the same places, or
+at the front of those arrays if the pattern is `shared`. Only one triangle is listed, row by row.
+"""
+
+import math
+
+import numpy as np
+from numba import prange
+
+from . import Array, kernel
+from .lanes import WIDTH, load, multiply_add, store, zeros
+from .tridiagonal import largest_eigenvalue, weight_beyond
+
+Triangles = tuple[Array, Array, Array, Array, bool]  # starts, rows, columns, values, shared
+MOST_LANCZOS_STEPS = 512
+
+
+@kernel()
+def _triangle(triangles: Triangles, j: int) -> tuple[Array, Array, Array]:
+    starts, rows, columns, values, shared = triangles
+    start, stop = starts[j], starts[j + 1]
+    back = start if shared else 0
+    return rows[start - back : stop - back], columns[start - back : stop - back], values[start:stop]
+
+
+@kernel(parallel=True, reorder=True)
+def frobenius_norms(triangles: Triangles, norms: Array) -> None:
+    for j in prange(norms.size):
+        rows, columns, values = _triangle(triangles, np.int64(j))
+        squares = 0.0
+        for k in range(values.size):
+            squares += (1.0 if rows[k] == columns[k] else 2.0) * values[k] * values[k]
+        norms[j] = math.sqrt(squares)
+
+
+@kernel(reorder=True)
+def _add_product(rows: Array, columns: Array, values: Array, vector: Array, out: Array) -> None:
+    k, size = np.uint64(0), np.uint64(values.size)
+    while k < size:
+        row, gathered = rows[k], 0.0
+        own = vector[row]
+        if columns[k] == row:
+            gathered = values[k] * own
+            k += np.uint64(1)
+        while k < size and rows[k] == row:
+            gathered += values[k] * vector[columns[k]]
+            out[columns[k]] += values[k] * own
+            k += np.uint64(1)
+        out[row] += gathered
+
+
+@kernel(reorder=True)
+def _spectral_norm(triangles: Triangles, j: int, shift: float, start: Array, rival: float, weight: float) -> float:
+    rows, columns, values = _triangle(triangles, j)
+    alphas, betas = np.empty(MOST_LANCZOS_STEPS), np.empty(MOST_LANCZOS_STEPS)
+    current, older = start.copy(), np.zeros(start.size)
+    norm = beta = 0.0
+    for step in range(MOST_LANCZOS_STEPS):
+        for i in range(start.size):
+            older[i] *= -beta
+        _add_product(rows, columns, values, current, older)
+        alpha = squares = 0.0
+        for i in range(start.size):
+            alpha += older[i] * current[i]
+        for i in range(start.size):
+            older[i] -= alpha * current[i]
+            squares += older[i] * older[i]
+        beta = math.sqrt(squares)
+        alphas[step], betas[step] = alpha + shift, beta
+        diagonal, coupling = alphas[: step + 1], betas[: step + 1]
+        level = max(rival, norm * (1.0 + 1e-6))
+        held = max(weight_beyond(diagonal, coupling, 1.0, level), weight_beyond(diagonal, coupling, -1.0, level))
+        finished = held < weight or beta == 0.0
+        if finished or step % 16 == 15:
+            norm = max(largest_eigenvalue(diagonal, coupling, 1.0), largest_eigenvalue(diagonal, coupling, -1.0))
+        if finished:
+            break
+        for i in range(start.size):
+            older[i] /= beta
+        current, older = older, current
+    return norm
+
+
+@kernel(parallel=True)
+def spectral_norms(
+    triangles: Triangles, chosen: Array, shifts: Array, start: Array, rival: float, weight: float, norms: Array
+) -> None:
+    """Lanczos estimates of ‖A_j + shift_j·I‖₂, from below, for each j in `chosen`.
+
+    A run ends once an eigenvalue beyond both `rival` and its own estimate could hold at most `weight`
+    of the start vector; so a matrix that cannot beat the rival costs a few products.
+    """
+    for k in prange(chosen.size):
+        norms[k] = _spectral_norm(triangles, chosen[k], shifts[chosen[k]], start, rival, weight)
+
+
+@kernel(parallel=True)
+def panel_images(triangles: Triangles, panel: Array, images: Array) -> None:
+    """images[j] = (A_j·panel)ᵀ."""
+    size = panel.shape[0]
+    for j in prange(images.shape[0]):
+        rows, columns, values = _triangle(triangles, np.int64(j))
+        product = np.zeros((size, WIDTH))
+        k = 0
+        while k < values.size:
+            row, gathered = rows[k], zeros(panel)
+            own = load(panel, row)
+            while k < values.size and rows[k] == row:
+                gathered = multiply_add(values[k], load(panel, columns[k]), gathered)
+                if columns[k] != row:
+                    store(product, columns[k], multiply_add(values[k], own, load(product, columns[k])))
+                k += 1
+            store(product, row, multiply_add(1.0, gathered, load(product, row)))
+        for a in range(images.shape[1]):
+            for i in range(size):
+                images[j, a, i] = product[i, a]
+
+
+@kernel(parallel=True, reorder=True)
+def rotate_entries(triangles: Triangles, basis: Array, rotated: Array) -> None:
+    """rotated[j] = the leading rows of basisᵀ·A_j·basis, entry by entry: for matrices with very few."""
+    for j in prange(rotated.shape[0]):
+        rows, columns, values = _triangle(triangles, np.int64(j))
+        for a in range(rotated.shape[1]):
+            out = rotated[j, a]
+            for b in range(out.size):
+                out[b] = 0.0
+            for k in range(values.size):
+                first, second = basis[rows[k]], basis[columns[k]]
+                value = 0.5 * values[k] if rows[k] == columns[k] else values[k]
+                along_second, along_first = value * first[a], value * second[a]
+                for b in range(out.size):
+                    out[b] += along_second * second[b] + along_first * first[b]

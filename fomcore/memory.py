@@ -1,0 +1,56 @@
+"""How much memory is free, so that work which cannot fit is refused before it allocates."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+# Below this, asking the system costs more than it can save.
+NEGLIGIBLE = 32e6
+CGROUP_ROOT = Path("/sys/fs/cgroup")
+CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
+
+
+class NotEnoughMemory(MemoryError, ValueError):
+    """The work was refused before it began, because it cannot fit."""
+
+
+def available() -> float:
+    """Bytes that this process can still use: the least of the machine's and its containers' room."""
+    import psutil
+
+    return float(min([psutil.virtual_memory().available, *_container_room()]))
+
+
+def fits(needed: float) -> bool:
+    return needed <= NEGLIGIBLE or needed <= available()
+
+
+def require(needed: float, what: str) -> None:
+    if not fits(needed):
+        raise NotEnoughMemory(
+            f"{what} needs {needed / 1e9:,.2f} GB of memory, but {available() / 1e9:,.2f} GB is available"
+        )
+
+
+def _container_room() -> Iterator[int]:
+    """The room under each control group (version 2 or 1) that holds this process."""
+    try:
+        lines = CGROUP_MEMBERSHIP.read_text().splitlines()
+    except OSError:
+        return
+    for _, controllers, group in (line.split(":", 2) for line in lines):
+        if controllers == "":
+            root, files = CGROUP_ROOT, ("memory.max", "memory.current", "inactive_file")
+        elif "memory" in controllers.split(","):
+            root = CGROUP_ROOT / "memory"
+            files = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")
+        else:
+            continue
+        own = Path(group.lstrip("/"))
+        for level in (own, *own.parents):
+            try:
+                limit, used = (int((root / level / name).read_text()) for name in files[:2])
+                rows = (root / level / "memory.stat").read_text().splitlines()
+            except (OSError, ValueError):  # no such level, or its limit is "max"
+                continue
+            reclaimable = int(dict(row.split() for row in rows).get(files[2], 0))
+            yield max(limit - used + reclaimable, 0)

@@ -1,0 +1,1 @@
+"""The methods, each an iterator of steps. They know oracles and domains only as protocols."""

@@ -1,0 +1,116 @@
+"""What a solve returns."""
+
+import html
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+
+
+class Status(StrEnum):
+    OPTIMAL = "optimal"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+    STALLED = "stalled"
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve ended before it met its tolerance. Its bounds still hold."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a callback sees after each iteration."""
+
+    iteration: int
+    x: Array
+    lower: float
+    upper: float
+    seconds: float
+
+    @property
+    def gap(self) -> float:
+        return self.upper - self.lower
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Arrays with one entry for each iteration t = 0, …, T; NaN where a method has no such quantity."""
+
+    lower: Array
+    upper: Array
+    seconds: Array
+    oracle_calls: Array
+    lipschitz: Array  # L_t
+    chi: Array  # χ_t
+    beta: Array  # β_t = −χ_t/(D·L_0)
+    smoothing: Array  # μ
+
+    def __len__(self) -> int:
+        return self.lower.size
+
+    @property
+    def gap(self) -> Array:
+        return self.upper - self.lower
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A point x with lower ≤ optimum ≤ upper, whatever the status.
+
+    `failure_probability` is 0 when `upper` is proved, and otherwise bounds the chance that it is too low.
+    """
+
+    x: Array
+    lower: float
+    upper: float
+    status: Status
+    iterations: int
+    oracle_calls: int
+    seconds: float
+    history: History
+    dual: Array | None
+    method: str
+    oracle: str
+    failure_probability: float
+
+    @property
+    def gap(self) -> float:
+        return self.upper - self.lower
+
+    def _rows(self) -> dict[str, str]:
+        doubt = f" (too low with probability under {self.failure_probability:.0e})"
+        return {
+            "status": str(self.status),
+            "lower": f"{self.lower:.12g}",
+            "upper": f"{self.upper:.12g}" + (doubt if self.failure_probability else ""),
+            "gap": f"{self.gap:.3g}",
+            "x": np.array2string(self.x, precision=4, threshold=8, max_line_width=200),
+            "method": f"{self.method}, {self.oracle} oracle",
+            "work": f"{self.iterations} iterations, {self.oracle_calls} oracle calls, {self.seconds:.3g} s",
+        }
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name:<7} {text}" for name, text in self._rows().items())
+
+    def _repr_html_(self) -> str:
+        cell = 'style="text-align: left"'
+        rows = (f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>" for name, text in self._rows().items())
+        return f"<table>{''.join(rows)}</table>"
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw the gap against the oracle calls, and return the Matplotlib axes."""
+        if ax is None:
+            try:
+                from matplotlib import pyplot
+            except ImportError:
+                raise ImportError("plotting needs matplotlib, which the `notebooks` extra installs") from None
+            _, ax = pyplot.subplots(figsize=(6, 3.6), layout="constrained")
+        gaps = self.history.gap
+        ax.plot(self.history.oracle_calls, gaps, **{"label": self.method, **style})
+        ax.set(xlabel="oracle calls", ylabel="certified gap", yscale="log" if (gaps > 0).any() else "linear")
+        return ax

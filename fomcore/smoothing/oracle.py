@@ -1,0 +1,122 @@
+"""φ_μ(x) = f_1(x) + max over y of ⟨𝒜x, y⟩ − f_2(y) − μ·d(y), and its gradient (Theorem 2.3)."""
+
+import itertools
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .. import memory
+from ..arrays import ROUNDING, Array
+from ..domains import Domain, Simplex
+from ..domains.protocol import reach
+from ..methods.backtracking import backtracking, first_guess
+from ..methods.function import Function, FunctionOracle
+from ..methods.oracle import Curvature, Evaluation, Minorant, Oracle
+from .operators import rough_norm
+
+MOST_INNER_STEPS = 2000
+
+
+class SaddleOracle(Oracle):
+    """Both bounds hold for any y in its domain, so an inexact inner maximum cannot break them."""
+
+    def __init__(
+        self, operator: Any, domain: Domain, dual_domain: Domain, f1: Function | None,
+        f1_lipschitz: float | None, f2: Function | None, keep_dual: bool,
+    ) -> None:  # fmt: skip
+        self._operator, self._adjoint = operator, operator.T
+        self._domain, self._dual_domain, self._keep_dual = domain, dual_domain, keep_dual
+        self._f1 = None if f1 is None else FunctionOracle(f1, domain, f1_lipschitz, "f1")
+        self._f2 = None if f2 is None else FunctionOracle(f2, dual_domain, None, "f2")
+        self._last_y, self._inner_lipschitz = dual_domain.center, math.nan
+        self._reach = reach(domain)
+        scale = rough_norm(operator) * self._reach * reach(dual_domain)
+        self._rounding = ROUNDING * scale
+        self.smoothing = (scale or 1.0) / (dual_domain.max_distance or 1.0)
+
+        rows, columns = operator.shape
+        entropic = isinstance(dual_domain, Simplex) and dual_domain.geometry == "entropy"
+        explicit = isinstance(operator, np.ndarray) or sparse.issparse(operator)
+        self._newton_cost = math.inf
+        if f1 is None and f2 is None and entropic and explicit and memory.fits(64 * rows * columns):
+            # A matrix product runs about ten times faster than the two passes of a gradient.
+            self._newton_cost = 3 + rows * columns * min(rows, columns) / (40 * operator.size + 1e6)
+
+    def _evaluate(self, x: Array, order: int) -> Evaluation:
+        pull = np.asarray(self._operator @ x, dtype=float)
+        y, cost, tilt, error = self._maximise(pull)
+        gradient = np.asarray(self._adjoint @ y, dtype=float)
+        payoff, intercept, noise = float(pull @ y) - cost, -cost, self._rounding + ROUNDING * abs(cost)
+        if self._f1 is not None:
+            own = self._f1.evaluate(x)
+            payoff, gradient, noise = payoff + own.value, gradient + own.gradient, noise + own.noise
+            intercept += own.minorant.intercept
+        # With f_2 replaced by its tangent at y, the maximum over y is a linear problem.
+        bias = max(float(tilt @ y) - self._dual_domain.linear_minimum(tilt), 0.0)
+        return Evaluation(
+            x,
+            value=payoff - self.smoothing * self._dual_domain.distance(y),
+            noise=noise + error + ROUNDING * self.smoothing * self._dual_domain.max_distance,
+            upper=payoff + bias + noise,
+            tangent=Minorant(intercept, gradient, y if self._keep_dual else None),
+            bias=bias,
+            newton_cost=self._newton_cost,
+            curvature=partial(self._curvature, pull, y, gradient, self.smoothing) if order == 2 else None,
+        )
+
+    def lower_bound(self, minorant: Minorant) -> float:
+        size = abs(minorant.intercept) + float(np.linalg.norm(minorant.slope)) * self._reach
+        return minorant.intercept + self._domain.linear_minimum(minorant.slope) - self._rounding - ROUNDING * size
+
+    def _maximise(self, pull: Array) -> tuple[Array, float, Array, float]:
+        """y_*(x), f_2 there, ∇f_2 − 𝒜x there, and how far the value may be from the maximum."""
+        domain, smoothing = self._dual_domain, self.smoothing
+        if self._f2 is None:
+            return domain.mirror(pull / smoothing)[0], 0.0, -pull, 0.0
+
+        inner = _Tilted(self._f2, pull)
+        at_y = inner.evaluate(self._last_y)
+        guess = first_guess(domain, at_y) if math.isnan(self._inner_lipschitz) else self._inner_lipschitz
+        error = math.inf
+        for step in itertools.islice(backtracking(inner, domain, at_y, guess, smoothing), MOST_INNER_STEPS):
+            at_y = step.at_u or at_y
+            self._inner_lipschitz = max(step.lipschitz, 1e-3 * smoothing)
+            response, _ = domain.mirror(at_y.gradient / -smoothing)
+            error = float(at_y.gradient @ (at_y.x - response))
+            error += smoothing * (domain.distance(at_y.x) - domain.distance(response))
+            # The upper bound feels the square root of this error.
+            allowed = 1e-5 * smoothing * domain.max_distance * min(smoothing / step.lipschitz, 1.0)
+            if error <= max(allowed, at_y.noise):
+                break
+        self._last_y = at_y.x
+        return at_y.x, at_y.value + float(pull @ at_y.x), at_y.gradient, abs(error)
+
+    def _curvature(self, pull: Array, y: Array, gradient: Array, smoothing: float) -> Curvature:
+        """For the entropy, the Hessian is the covariance of the rows under y, over μ."""
+        active = np.flatnonzero(y > 1e-30)
+        rows = self._operator[active]
+        centred = (rows.toarray() if sparse.issparse(rows) else rows).T - gradient[:, None]
+        drift = centred @ (y * (float(pull @ y) - pull))[active] / smoothing / smoothing
+        factor = centred * np.sqrt(y[active] / smoothing)
+        factored = 4 * active.size < gradient.size
+        return Curvature(factor if factored else factor @ factor.T, factored, drift)
+
+
+class _Tilted(Oracle):
+    """f_2(y) − ⟨pull, y⟩."""
+
+    def __init__(self, f2: FunctionOracle, pull: Array) -> None:
+        self._f2, self._pull = f2, pull
+
+    def _evaluate(self, x: Array, order: int) -> Evaluation:
+        own = self._f2.evaluate(x)
+        value = own.value - float(self._pull @ x)
+        noise = own.noise + ROUNDING * float(np.abs(self._pull) @ np.abs(x))
+        tangent = Minorant(own.minorant.intercept, own.gradient - self._pull)
+        return Evaluation(x, value, noise, value + noise, tangent)
+
+    def lower_bound(self, minorant: Minorant) -> float:
+        return self._f2.lower_bound(minorant)

@@ -1,0 +1,233 @@
+"""`solve` and `minimize`: check the options, and pair a method with an oracle."""
+
+import itertools
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from . import theory
+from .arrays import Array, as_choice, as_integer, as_number, as_vector
+from .domains import Domain
+from .domains.protocol import check_domain, check_start
+from .domains.recentred import Recentred
+from .driver import Controls, Plan, run
+from .kernels.iterate import blend
+from .methods import rules
+from .methods.accelerated import Rule, accelerated, checked_weights, nesterov_weights
+from .methods.backtracking import backtracking, first_guess
+from .methods.bracket import Bracket
+from .methods.function import Function, FunctionOracle
+from .methods.oracle import Oracle, Step
+from .methods.staged import staged
+from .result import Progress, Result
+from .smoothing.saddle import SaddleProblem
+
+METHODS = ("auto", "backtracking", "original", "aggressive", "hybrid")
+ORACLES = ("auto", "exact", "sketch")
+PAPER_TOLERANCE = 0.002
+CHECK_INTERVAL = 100
+PATIENCE = {"exact": 500, "sketch": 20}
+
+Weights = Callable[[int], float] | Sequence[float]
+
+
+def solve(
+    problem: SaddleProblem,
+    method: str | Rule = "auto",
+    rtol: float | None = None,
+    atol: float | None = None,
+    oracle: str = "auto",
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    x0: ArrayLike | None = None,
+    seed: int = 0,
+    return_dual: bool = False,
+    callback: Callable[[Progress], Any] | None = None,
+    progress: bool | None = None,
+    *,
+    alpha: float | None = None,
+    kappa: float | None = None,
+    gamma: Weights | None = None,
+    smoothing: float | None = None,
+) -> Result:
+    """Solve an `EigenvalueProblem`, `MatrixGame` or other `SaddleProblem` to a certified gap.
+
+    The solve ends when gap ≤ max(atol, rtol·max(|lower|, |upper|)), and lower ≤ optimum ≤ upper holds
+    however it ends.
+
+    method: "auto", "backtracking", the paper's "original", "aggressive" or "hybrid", or a rule for L_t.
+    rtol, atol: by default rtol=1e-3. The paper's methods take atol alone, by default 0.002·problem.norm.
+    oracle: "exact" (dense LAPACK), "sketch" (matrix-free, random with `seed`) or "auto".
+    max_iter, time_limit: end early, with a `ConvergenceWarning`. Seconds are checked between iterations.
+    x0: a point of the domain to start from.
+    return_dual: also return the dual point behind `lower`.
+    callback: called with a `Progress` after each iteration; returning True ends the solve.
+    progress: show a bar; by default only on long solves in a terminal or notebook.
+    alpha, kappa, gamma, smoothing: the paper's α, κ, γ_t (a function of t, or a sequence) and μ.
+    """
+    controls = Controls(max_iter, time_limit, callback, progress, time.perf_counter())
+    if not isinstance(problem, SaddleProblem):
+        raise TypeError(
+            f"problem must be an EigenvalueProblem, MatrixGame or SaddleProblem, not {type(problem).__name__}"
+        )
+    paper = _paper_method(method, alpha, kappa, gamma)
+    rtol, atol = _tolerances(rtol, atol)
+    start = None if x0 is None else check_start(problem.domain, x0)
+    dual_range = problem.dual_range or math.log(2)  # a single y needs no smoothing, so any μ will do
+    if paper is not None:
+        atol = _paper_tolerance(problem, paper.name, rtol, atol)
+    elif smoothing is not None:
+        raise ValueError(f"smoothing is for the paper's methods; method={method!r} chooses μ itself")
+    smoothed = problem._oracle(
+        as_choice("oracle", oracle, ORACLES),
+        atol=atol or 0.0,
+        staged=paper is None,
+        seed=as_integer("seed", seed),
+        keep_dual=bool(return_dual),
+    )
+    bracket = Bracket(smoothed, rtol, atol)
+    if paper is None:
+        steps = staged(smoothed, problem.domain, dual_range, start, bracket, with_newton=method == "auto")
+        return run(Plan(str(method), steps, PATIENCE[smoothed.name]), smoothed, bracket, controls)
+
+    assert atol is not None and problem.f1_lipschitz is not None
+    if smoothing is None:
+        smoothing = theory.smoothing_for_accuracy(atol, dual_range)
+    smoothed.smoothing = as_number("smoothing", smoothing, positive=True)
+    lipschitz = theory.smoothed_lipschitz(smoothing, problem.operator_norm, problem.f1_lipschitz) or atol
+    worst_case = theory.hybrid_iterations(atol / 2, lipschitz, problem.domain.max_distance)
+    # The gap of the original method rests for a long time at first, so patience follows the worst case.
+    patience = PATIENCE[smoothed.name] + (worst_case / 8 if smoothed.name == "sketch" else 2 * worst_case)
+    steps = paper.steps(smoothed, problem.domain, lipschitz, start)
+    return run(Plan(paper.name, steps, patience, paper.checks), smoothed, bracket, controls)
+
+
+def minimize(
+    fun: Function,
+    domain: Domain,
+    lipschitz: float | None = None,
+    method: str | Rule = "auto",
+    rtol: float | None = None,
+    atol: float | None = None,
+    oracle: str = "auto",
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    x0: ArrayLike | None = None,
+    seed: int = 0,
+    return_dual: bool = False,
+    callback: Callable[[Progress], Any] | None = None,
+    progress: bool | None = None,
+    *,
+    alpha: float | None = None,
+    kappa: float | None = None,
+    gamma: Weights | None = None,
+) -> Result:
+    """Minimise a smooth convex function over a domain, to a gap certified by its linear model.
+
+    `fun(x)` returns (value, gradient). `lipschitz` is the gradient's Lipschitz constant in the domain's
+    norm: the paper's methods need it, "auto" and "backtracking" do not. The options are those of `solve`,
+    but with no μ to fix, every method takes rtol and checks the gap at every iteration.
+    """
+    controls = Controls(max_iter, time_limit, callback, progress, time.perf_counter())
+    paper = _paper_method(method, alpha, kappa, gamma)
+    as_choice("oracle", oracle, ORACLES[:2])
+    check_domain("domain", domain)
+    start = None if x0 is None else check_start(domain, x0)
+    if lipschitz is not None:
+        lipschitz = as_number("lipschitz", lipschitz, positive=True)
+    function = FunctionOracle(fun, domain, lipschitz)
+    bracket = Bracket(function, *_tolerances(rtol, atol))
+    if paper is None:
+        plan = Plan(str(method), _descend(function, domain, start), PATIENCE["exact"])
+    elif lipschitz is None:
+        raise ValueError(f"method={paper.name!r} needs lipschitz; method='backtracking' does without")
+    else:
+        plan = Plan(paper.name, paper.steps(function, domain, lipschitz, start), 1e5, checks=lambda t: True)
+    return run(plan, function, bracket, controls)
+
+
+def _descend(oracle: Oracle, domain: Domain, start: Array | None) -> Any:
+    at_x = oracle.evaluate(domain.center if start is None else start)
+    yield Step(at_x.x, at_x, at_x, at_x.minorant)
+    if start is not None:
+        at_x = oracle.evaluate(_off_boundary(domain, start))
+    yield from backtracking(oracle, domain, at_x, first_guess(domain, at_x))
+
+
+def _off_boundary(domain: Domain, start: Array) -> Array:
+    """The entropy can never leave a face of the simplex."""
+    return blend(1e-6, domain.center, start)
+
+
+@dataclass(frozen=True)
+class _PaperMethod:
+    name: str
+    rule: Rule
+    gamma: Callable[[int], float]
+
+    def steps(self, oracle: Oracle, domain: Domain, lipschitz: float, start: Array | None) -> Any:
+        if start is not None:
+            domain = Recentred(domain, _off_boundary(domain, start))
+        return accelerated(oracle, domain, lipschitz, self.rule, self.gamma)
+
+    def checks(self, t: int) -> bool:
+        """Section 3.3.1: every 100th iteration, and for an adaptive method each of the first 100 too."""
+        return t > 0 and (t % CHECK_INTERVAL == 0 or (t < CHECK_INTERVAL and self.name != "original"))
+
+
+def _paper_method(
+    method: str | Rule, alpha: float | None, kappa: float | None, gamma: Weights | None
+) -> _PaperMethod | None:
+    """Algorithm 1 as the options describe it, or None if they ask for another method."""
+    name = "custom" if callable(method) else as_choice("method", method, METHODS)
+    for option, value, users in (
+        ("alpha", alpha, ("hybrid",)),
+        ("kappa", kappa, ("aggressive", "hybrid")),
+        ("gamma", gamma, ("original", "aggressive", "hybrid", "custom")),
+    ):
+        if value is not None and name not in users:
+            raise ValueError(f"{option} has no meaning for method={name!r}; it is for {', '.join(users)}")
+    if name in ("auto", "backtracking"):
+        return None
+    alpha = rules.ALPHA if alpha is None else as_number("alpha", alpha)
+    kappa = rules.KAPPA if kappa is None else as_number("kappa", kappa, positive=True)
+    if kappa > 1:
+        raise ValueError(f"kappa must be at most 1, not {kappa}")
+    known: dict[str, Rule] = {
+        "original": rules.constant,
+        "aggressive": rules.Aggressive(kappa),
+        "hybrid": rules.Hybrid(alpha, kappa),
+    }
+    return _PaperMethod(name, method if callable(method) else known[name], _weights(gamma))
+
+
+def _weights(gamma: Weights | None) -> Callable[[int], float]:
+    if gamma is None or callable(gamma):
+        return gamma or nesterov_weights
+    listed = as_vector("gamma", gamma)
+
+    def look_up(t: int) -> float:
+        if t >= listed.size:
+            raise ValueError(f"gamma ends at γ_{t - 1}, but the solve goes on; pass max_iter={t - 1}, or a function")
+        return float(listed[t])
+
+    list(itertools.islice(checked_weights(look_up), listed.size))  # refuse a bad sequence before any work
+    return look_up
+
+
+def _tolerances(rtol: float | None, atol: float | None) -> tuple[float | None, float | None]:
+    return None if rtol is None else as_number("rtol", rtol), None if atol is None else as_number("atol", atol)
+
+
+def _paper_tolerance(problem: SaddleProblem, method: str, rtol: float | None, atol: float | None) -> float:
+    if rtol:
+        raise ValueError(f"method={method!r} fixes μ beforehand, so it takes atol, not rtol; or use method='auto'")
+    if problem.f1_lipschitz is None:
+        raise ValueError(f"method={method!r} needs the problem's f1_lipschitz; method='auto' does without")
+    if atol is None:
+        return PAPER_TOLERANCE * (problem.norm or 1.0)
+    return as_number("atol", atol, positive=True)

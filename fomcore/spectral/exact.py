@@ -1,0 +1,76 @@
+"""The exact oracle: at most one eigendecomposition per evaluation."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from .. import memory
+from ..arrays import Array
+from ..domains import Domain
+from ..kernels import tridiagonal
+from ..methods.oracle import Evaluation
+from . import hessian
+from .oracle import SpectralOracle
+from .reduction import Reduction
+from .stack import Stack
+
+NEGLIGIBLE = 40.0  # an eigenvalue this many μ below the top has a weight under 1e-17
+
+
+def memory_needed(n: int, pattern_size: float) -> float:
+    return 8 * (5.0 * n * n + 4 * pattern_size)
+
+
+def seconds_per_gradient(stack: Stack) -> float:
+    """A rough model. Only ratios of such figures are used, and never a clock, so that runs repeat."""
+    n = stack.pattern.n
+    return 1e-4 + 3e-8 * n**2 + 7e-11 * n**3 + 1e-9 * stack.stored
+
+
+class ExactOracle(SpectralOracle):
+    def __init__(self, stack: Stack, domain: Domain, hermitian: bool, keep_dual: bool) -> None:
+        n = stack.pattern.n
+        memory.require(memory_needed(n, stack.pattern.size), f"the exact oracle at n = {n:,}")
+        super().__init__(stack, domain, hermitian, keep_dual)
+        self._newton_fits = memory.fits(memory_needed(n, stack.pattern.size) + hessian.memory_needed(stack))
+        if n >= 300 and stack.stored < 0.08 * n**3:
+            self.pool = "blas"
+        else:
+            self.pool = "numba" if stack.stored > 2e5 else "neither"
+
+    def _evaluate(self, x: Array, order: int) -> Evaluation:
+        smoothing, n = self.smoothing, self._n
+        reduction = Reduction(self._stack.pattern, self._stack.combine(self._weights(x)))
+        if order == 0:
+            values = reduction.eigenvalues()
+            return self._evaluation(x, values[-1], self._softmax(values)[0], None)
+
+        bottom, top = reduction.edges()
+        rank = n if order == 2 else max(reduction.count_above(top - NEGLIGIBLE * smoothing), 1)
+        rate = (top - bottom) / (4 * smoothing)
+        cost = math.inf
+        if self._newton_fits:
+            rows = reduction.count_above(top - hessian.depth(top - bottom, smoothing))
+            cost = 1.5 + hessian.seconds(self._stack, rows) / seconds_per_gradient(self._stack)
+
+        if order == 1 and 6 * rank > n and 20 * math.sqrt(rate) < n:
+            # Y has high rank, so exp(T/2μ) is a narrow band: a factor of Y without any eigenvector.
+            factor, trace = reduction.polynomial(tridiagonal.exponential_series(rate, 1e-16), bottom, top)
+            factor /= math.sqrt(trace)
+            return self._evaluation(x, top, top + smoothing * math.log(trace / n), factor, newton_cost=cost)
+
+        values, vectors = reduction.top_eigenpairs(rank)
+        value, weights = self._softmax(values)
+        kept = slice(int(np.searchsorted(values, values[-1] - NEGLIGIBLE * smoothing)), None)
+        factor = vectors[:, kept] * np.sqrt(weights[kept])
+        curvature = None
+        if order == 2:
+            curvature = partial(hessian.curvature, self._stack, self._m, values, vectors, weights, smoothing)
+        return self._evaluation(x, values[-1], value, factor, newton_cost=cost, curvature=curvature)
+
+    def _softmax(self, values: Array) -> tuple[float, Array]:
+        """φ_μ and the eigenvalues of Y, from ascending eigenvalues of A(x)."""
+        weights = np.exp(np.maximum(values - values[-1], -600 * self.smoothing) / self.smoothing)
+        total = float(weights.sum())
+        return float(values[-1]) + self.smoothing * math.log(total / self._n), weights / total

@@ -1,0 +1,118 @@
+"""Many symmetric matrices of one size, stored as one triangle each."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .. import memory, threads
+from ..arrays import Array
+from ..kernels import assembly, matrices
+from .pattern import Pattern
+
+PARTS = 16  # of a scattered assembly; each is one thread's at a time
+
+
+class Stack(ABC):
+    """Matrix j is what is stored, plus shifts[j]·I. Sums and products see the stored part alone."""
+
+    def __init__(self, pattern: Pattern, triangles: matrices.Triangles, shifts: Array) -> None:
+        self.pattern, self.triangles, self.shifts = pattern, triangles, shifts
+        self.count, self.stored = shifts.size, triangles[3].size
+
+    @abstractmethod
+    def combine(self, weights: Array) -> Array:
+        """The entries of Σ weights[j]·A_j."""
+
+    @abstractmethod
+    def inner(self, entries: Array) -> Array:
+        """The product of each matrix's entries with the given ones."""
+
+    @cached_property
+    def frobenius(self) -> Array:
+        norms = np.empty(self.count)
+        with threads.favour("numba"):
+            matrices.frobenius_norms(self.triangles, norms)
+        return norms
+
+    def matrix(self, j: int) -> sparse.csr_array:
+        starts, rows, columns, values, shared = self.triangles
+        own, n = slice(starts[j], starts[j + 1]), self.pattern.n
+        places = slice(None) if shared else own
+        upper = sparse.csr_array((values[own], (rows[places], columns[places])), (n, n))
+        return sparse.csr_array(upper + sparse.triu(upper, 1).T + self.shifts[j] * sparse.eye_array(n))
+
+
+class JointStack(Stack):
+    """Every matrix fills the pattern: row j of `values` is matrix j. Dense matrices are of this kind."""
+
+    def __init__(self, pattern: Pattern, values: Array, shifts: Array) -> None:
+        starts = np.arange(shifts.size + 1) * pattern.size
+        super().__init__(pattern, (starts, pattern.rows, pattern.columns, values.reshape(-1), True), shifts)
+        self._values = values
+
+    def combine(self, weights: Array) -> Array:
+        entries = np.empty(self.pattern.size)
+        assembly.combine_joint(self._values, weights, entries)
+        return entries
+
+    def inner(self, entries: Array) -> Array:
+        products = np.empty(self.count)
+        assembly.inner_joint(self._values, entries, products)
+        return products
+
+
+class ScatteredStack(Stack):
+    """Each matrix has its own few `slots` of the pattern."""
+
+    def __init__(self, pattern: Pattern, slots: Sequence[Array], values: Sequence[Array], shifts: Array) -> None:
+        self._starts = np.cumsum([0, *map(len, slots)])
+        self._slots, self._values = np.concatenate(slots).astype(np.uint32), np.concatenate(values)
+        rows, columns = pattern.rows[self._slots], pattern.columns[self._slots]
+        super().__init__(pattern, (self._starts, rows, columns, self._values, False), shifts)
+        borders = np.linspace(0, pattern.size, PARTS + 1)
+        self._cuts = np.column_stack([np.searchsorted(own, borders) for own in slots]) + self._starts[:-1]
+
+    def combine(self, weights: Array) -> Array:
+        entries = np.zeros(self.pattern.size)
+        assembly.combine_scattered(self._cuts, self._slots, self._values, weights, entries)
+        return entries
+
+    def inner(self, entries: Array) -> Array:
+        products = np.empty(self.count)
+        assembly.inner_scattered(self._starts, self._slots, self._values, entries, products)
+        return products
+
+
+def build_stack(n: int, triangles: Sequence[tuple[Array, Array]]) -> Stack:
+    """From each matrix's sorted places (row·n + column) and values, which the stack may change."""
+    distinct = {id(places): places for places, _ in triangles}
+    union = np.unique(np.concatenate(list(distinct.values()))) if len(distinct) > 1 else triangles[0][0]
+    pattern = Pattern(n, *np.divmod(union, n))
+    slots_of = {key: np.searchsorted(union, places) for key, places in distinct.items()}
+    diagonal_of = {key: np.flatnonzero(places % (n + 1) == 0) for key, places in distinct.items()}
+    shifts = np.array([_take_shift(n, values, diagonal_of[id(places)]) for places, values in triangles])
+    slots, values = [slots_of[id(places)] for places, _ in triangles], [own for _, own in triangles]
+
+    stored, filled = sum(map(len, values)), len(values) * pattern.size
+    memory.require(min(24 * stored, 8 * filled), "storing the matrices")
+    if filled > 2.5 * stored:  # a scattered value takes 20 bytes with its indices, a joint one 8
+        return ScatteredStack(pattern, slots, values, shifts)
+    joint = np.zeros((len(values), pattern.size))
+    for row, own_slots, own in zip(joint, slots, values, strict=True):
+        row[own_slots if own.size < pattern.size else slice(None)] = own
+    return JointStack(pattern, joint, shifts)
+
+
+def _take_shift(n: int, values: Array, diagonal: Array) -> float:
+    """Remove a dominant multiple of I, whose rounding would otherwise drown the rest of the matrix."""
+    if diagonal.size < n:
+        return 0.0
+    own = values[diagonal]
+    shift = float(own[np.argmin(np.abs(own))])
+    if np.abs(own - shift).max() > abs(shift):  # within a factor of 2 the subtraction is exact
+        return 0.0
+    values[diagonal] -= shift
+    return shift
