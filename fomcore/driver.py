@@ -58,20 +58,18 @@ class Plan:
 
     With a schedule `checks`, the bounds are those of u_t and the mean minorant, and are tested only at the
     iterations that it names. Without one, the best bounds seen so far are tested at every iteration.
-    `patience` is how many iterations the gap may rest before that counts as a stall.
+    `patience` says, for each kind of oracle, how many iterations the gap may rest before it has stalled.
     """
 
     method: str
     steps: Iterator[Step]
-    patience: float
+    patience: dict[str, int]
     checks: Callable[[int], bool] | None = None
 
 
 def run(plan: Plan, oracle: Oracle, bracket: Bracket, controls: Controls) -> Result:
     with ExitStack() as stack:
-        if oracle.pool is not None:
-            stack.enter_context(threads.favour(oracle.pool))
-        solve = _Solve(plan, oracle, bracket, controls, stack.enter_context(_progress_bar(controls.progress)))
+        solve = _Solve(plan, oracle, bracket, controls, stack)
         try:
             with _deferred_interrupt() as interrupted:
                 status = solve.iterate(interrupted)
@@ -81,28 +79,44 @@ def run(plan: Plan, oracle: Oracle, bracket: Bracket, controls: Controls) -> Res
             status = Status.INTERRUPTED
         result = solve.finish(status)
     if result.status != Status.OPTIMAL:
-        advice = SKETCH_ADVICE if status == Status.STALLED and oracle.name == "sketch" else ADVICE[result.status]
+        advice = (
+            SKETCH_ADVICE if status == Status.STALLED and oracle.name == "sketch" else ADVICE[result.status]
+        )
         message = f"Ended as '{result.status}' with a gap of {result.gap:.3g}, above the tolerance"
         warnings.warn(f"{message} of {bracket.tolerance:.3g}. {advice}", ConvergenceWarning, _users_frame())
     return result
 
 
 class _Solve:
-    def __init__(self, plan: Plan, oracle: Oracle, bracket: Bracket, controls: Controls, bar: Any) -> None:
-        self.plan, self.oracle, self.bracket, self.controls, self.bar = plan, oracle, bracket, controls, bar
+    def __init__(
+        self, plan: Plan, oracle: Oracle, bracket: Bracket, controls: Controls, stack: ExitStack
+    ) -> None:
+        self.plan, self.oracle, self.bracket, self.controls = plan, oracle, bracket, controls
+        self.bar = stack.enter_context(_progress_bar(controls.progress))
+        self._stack = stack
+        self._pool: threads.Pool | None = None
+        self._follow_pool()
         self.rows: list[tuple[float, ...]] = []
         self._last_gain = (0, math.inf)
         self._certified: tuple[Any, float] = (None, 0.0)
 
+    def _follow_pool(self) -> None:
+        if self.oracle.pool is not None and self.oracle.pool != self._pool:
+            self._pool = self.oracle.pool
+            self._stack.enter_context(threads.favour(self._pool))
+
     def iterate(self, interrupted: threading.Event) -> Status:
         bracket, controls, checks = self.bracket, self.controls, self.plan.checks
         for t, step in enumerate(self.plan.steps):
+            self._follow_pool()
             checked = checks is None or checks(t)
             self._take(step, checked)
             self.step = step
             self.rows.append(self._row())
             if self.bar is not None:
-                self.bar.set_postfix_str(f"gap {bracket.gap:.2e}, wanted {bracket.tolerance:.2e}", refresh=False)
+                self.bar.set_postfix_str(
+                    f"gap {bracket.gap:.2e}, wanted {bracket.tolerance:.2e}", refresh=False
+                )
                 self.bar.update()
             if controls.callback is not None:
                 x = (bracket.best.x if checks is None else step.u).copy()
@@ -142,7 +156,7 @@ class _Solve:
         then, gap = self._last_gain
         if self.bracket.gap < 0.95 * gap:
             self._last_gain = t, self.bracket.gap
-        elif t > 2 * then + self.plan.patience:
+        elif t > 2 * then + self.plan.patience[self.oracle.name]:
             self._last_gain = t, gap
             return not self.oracle.refine()
         return False

@@ -83,11 +83,14 @@ class Result:
         return self.upper - self.lower
 
     def _rows(self) -> dict[str, str]:
-        doubt = f" (too low with probability under {self.failure_probability:.0e})"
+        doubt = (
+            f"the bound at x is not proved: it fails with probability under {self.failure_probability:.1e}"
+        )
         return {
             "status": str(self.status),
             "lower": f"{self.lower:.12g}",
-            "upper": f"{self.upper:.12g}" + (doubt if self.failure_probability else ""),
+            "upper": f"{self.upper:.12g}",
+            **({"caution": doubt} if self.failure_probability else {}),
             "gap": f"{self.gap:.3g}",
             "x": np.array2string(self.x, precision=4, threshold=8, max_line_width=200),
             "method": f"{self.method}, {self.oracle} oracle",
@@ -99,7 +102,10 @@ class Result:
 
     def _repr_html_(self) -> str:
         cell = 'style="text-align: left"'
-        rows = (f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>" for name, text in self._rows().items())
+        rows = (
+            f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>"
+            for name, text in self._rows().items()
+        )
         return f"<table>{''.join(rows)}</table>"
 
     def plot(self, ax: Any = None, **style: Any) -> Any:

@@ -3,7 +3,7 @@
 import itertools
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,15 +84,14 @@ def solve(
         raise ValueError(f"smoothing is for the paper's methods; method={method!r} chooses μ itself")
     smoothed = problem._oracle(
         as_choice("oracle", oracle, ORACLES),
-        atol=atol or 0.0,
-        staged=paper is None,
+        fixed_accuracy=None if paper is None else atol,
         seed=as_integer("seed", seed),
         keep_dual=bool(return_dual),
     )
     bracket = Bracket(smoothed, rtol, atol)
     if paper is None:
         steps = staged(smoothed, problem.domain, dual_range, start, bracket, with_newton=method == "auto")
-        return run(Plan(str(method), steps, PATIENCE[smoothed.name]), smoothed, bracket, controls)
+        return run(Plan(str(method), steps, PATIENCE), smoothed, bracket, controls)
 
     assert atol is not None and problem.f1_lipschitz is not None
     if smoothing is None:
@@ -101,7 +100,7 @@ def solve(
     lipschitz = theory.smoothed_lipschitz(smoothing, problem.operator_norm, problem.f1_lipschitz) or atol
     worst_case = theory.hybrid_iterations(atol / 2, lipschitz, problem.domain.max_distance)
     # The gap of the original method rests for a long time at first, so patience follows the worst case.
-    patience = PATIENCE[smoothed.name] + (worst_case / 8 if smoothed.name == "sketch" else 2 * worst_case)
+    patience = {"exact": PATIENCE["exact"] + 2 * worst_case, "sketch": PATIENCE["sketch"] + worst_case // 8}
     steps = paper.steps(smoothed, problem.domain, lipschitz, start)
     return run(Plan(paper.name, steps, patience, paper.checks), smoothed, bracket, controls)
 
@@ -142,15 +141,17 @@ def minimize(
     function = FunctionOracle(fun, domain, lipschitz)
     bracket = Bracket(function, *_tolerances(rtol, atol))
     if paper is None:
-        plan = Plan(str(method), _descend(function, domain, start), PATIENCE["exact"])
+        plan = Plan(str(method), _descend(function, domain, start), PATIENCE)
     elif lipschitz is None:
         raise ValueError(f"method={paper.name!r} needs lipschitz; method='backtracking' does without")
     else:
-        plan = Plan(paper.name, paper.steps(function, domain, lipschitz, start), 1e5, checks=lambda t: True)
+        plan = Plan(
+            paper.name, paper.steps(function, domain, lipschitz, start), {"exact": 100_000}, lambda t: True
+        )
     return run(plan, function, bracket, controls)
 
 
-def _descend(oracle: Oracle, domain: Domain, start: Array | None) -> Any:
+def _descend(oracle: Oracle, domain: Domain, start: Array | None) -> Iterator[Step]:
     at_x = oracle.evaluate(domain.center if start is None else start)
     yield Step(at_x.x, at_x, at_x, at_x.minorant)
     if start is not None:
@@ -169,7 +170,7 @@ class _PaperMethod:
     rule: Rule
     gamma: Callable[[int], float]
 
-    def steps(self, oracle: Oracle, domain: Domain, lipschitz: float, start: Array | None) -> Any:
+    def steps(self, oracle: Oracle, domain: Domain, lipschitz: float, start: Array | None) -> Iterator[Step]:
         if start is not None:
             domain = Recentred(domain, _off_boundary(domain, start))
         return accelerated(oracle, domain, lipschitz, self.rule, self.gamma)
@@ -212,7 +213,9 @@ def _weights(gamma: Weights | None) -> Callable[[int], float]:
 
     def look_up(t: int) -> float:
         if t >= listed.size:
-            raise ValueError(f"gamma ends at γ_{t - 1}, but the solve goes on; pass max_iter={t - 1}, or a function")
+            raise ValueError(
+                f"gamma ends at γ_{t - 1}, but the solve goes on; pass max_iter={t - 1}, or a function"
+            )
         return float(listed[t])
 
     list(itertools.islice(checked_weights(look_up), listed.size))  # refuse a bad sequence before any work
@@ -220,12 +223,16 @@ def _weights(gamma: Weights | None) -> Callable[[int], float]:
 
 
 def _tolerances(rtol: float | None, atol: float | None) -> tuple[float | None, float | None]:
-    return None if rtol is None else as_number("rtol", rtol), None if atol is None else as_number("atol", atol)
+    return None if rtol is None else as_number("rtol", rtol), None if atol is None else as_number(
+        "atol", atol
+    )
 
 
 def _paper_tolerance(problem: SaddleProblem, method: str, rtol: float | None, atol: float | None) -> float:
     if rtol:
-        raise ValueError(f"method={method!r} fixes μ beforehand, so it takes atol, not rtol; or use method='auto'")
+        raise ValueError(
+            f"method={method!r} fixes μ beforehand, so it takes atol, not rtol; or use method='auto'"
+        )
     if problem.f1_lipschitz is None:
         raise ValueError(f"method={method!r} needs the problem's f1_lipschitz; method='auto' does without")
     if atol is None:

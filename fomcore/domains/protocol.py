@@ -35,7 +35,9 @@ class Domain(Protocol):
 def check_domain(name: str, domain: Domain, size: int | None = None) -> Domain:
     members = [*Domain.__annotations__, "distance", "distance_gradient", "mirror", "linear_minimum"]
     if missing := [member for member in members if not hasattr(domain, member)]:
-        raise TypeError(f"{name} must be a Simplex, Box, Ball or other Domain, but lacks {', '.join(missing)}")
+        raise TypeError(
+            f"{name} must be a Simplex, Box, Ball or other Domain, but lacks {', '.join(missing)}"
+        )
     found = as_vector(f"{name}.center", domain.center).size
     if size is not None and found != size:
         raise ValueError(f"{name} has dimension {found}, but the problem needs {size}")

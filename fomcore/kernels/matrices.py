@@ -36,31 +36,37 @@ def frobenius_norms(triangles: Triangles, norms: Array) -> None:
 
 
 @kernel(reorder=True)
-def _add_product(rows: Array, columns: Array, values: Array, vector: Array, out: Array) -> None:
-    k, size = np.uint64(0), np.uint64(values.size)
-    while k < size:
-        row, gathered = rows[k], 0.0
-        own = vector[row]
-        if columns[k] == row:
-            gathered = values[k] * own
-            k += np.uint64(1)
-        while k < size and rows[k] == row:
-            gathered += values[k] * vector[columns[k]]
-            out[columns[k]] += values[k] * own
-            k += np.uint64(1)
+def _add_product(row_starts: Array, columns: Array, values: Array, vector: Array, out: Array) -> None:
+    for row in range(vector.size):
+        start, stop = row_starts[row], row_starts[row + 1]
+        own, gathered = vector[row], 0.0
+        if start < stop and columns[start] == row:
+            gathered = values[start] * own
+            start += 1
+        for k in range(np.uint64(start), np.uint64(stop)):
+            column, value = columns[k], values[k]
+            gathered += value * vector[column]
+            out[column] += value * own
         out[row] += gathered
 
 
 @kernel(reorder=True)
-def _spectral_norm(triangles: Triangles, j: int, shift: float, start: Array, rival: float, weight: float) -> float:
+def _spectral_norm(
+    triangles: Triangles, j: int, shift: float, start: Array, rival: float, weight: float
+) -> float:
     rows, columns, values = _triangle(triangles, j)
+    row_starts = np.zeros(start.size + 1, np.int64)
+    for k in range(rows.size):
+        row_starts[rows[k] + 1] = k + 1
+    for row in range(start.size):
+        row_starts[row + 1] = max(row_starts[row], row_starts[row + 1])
     alphas, betas = np.empty(MOST_LANCZOS_STEPS), np.empty(MOST_LANCZOS_STEPS)
     current, older = start.copy(), np.zeros(start.size)
     norm = beta = 0.0
     for step in range(MOST_LANCZOS_STEPS):
         for i in range(start.size):
             older[i] *= -beta
-        _add_product(rows, columns, values, current, older)
+        _add_product(row_starts, columns, values, current, older)
         alpha = squares = 0.0
         for i in range(start.size):
             alpha += older[i] * current[i]
@@ -70,11 +76,15 @@ def _spectral_norm(triangles: Triangles, j: int, shift: float, start: Array, riv
         beta = math.sqrt(squares)
         alphas[step], betas[step] = alpha + shift, beta
         diagonal, coupling = alphas[: step + 1], betas[: step + 1]
-        level = max(rival, norm * (1.0 + 1e-6))
-        held = max(weight_beyond(diagonal, coupling, 1.0, level), weight_beyond(diagonal, coupling, -1.0, level))
+        level = max(rival, norm * (1.0 + 1e-5))
+        held = max(
+            weight_beyond(diagonal, coupling, 1.0, level), weight_beyond(diagonal, coupling, -1.0, level)
+        )
         finished = held < weight or beta == 0.0
         if finished or step % 16 == 15:
-            norm = max(largest_eigenvalue(diagonal, coupling, 1.0), largest_eigenvalue(diagonal, coupling, -1.0))
+            norm = max(
+                largest_eigenvalue(diagonal, coupling, 1.0), largest_eigenvalue(diagonal, coupling, -1.0)
+            )
         if finished:
             break
         for i in range(start.size):
@@ -85,7 +95,13 @@ def _spectral_norm(triangles: Triangles, j: int, shift: float, start: Array, riv
 
 @kernel(parallel=True)
 def spectral_norms(
-    triangles: Triangles, chosen: Array, shifts: Array, start: Array, rival: float, weight: float, norms: Array
+    triangles: Triangles,
+    chosen: Array,
+    shifts: Array,
+    start: Array,
+    rival: float,
+    weight: float,
+    norms: Array,
 ) -> None:
     """Lanczos estimates of ‖A_j + shift_j·I‖₂, from below, for each j in `chosen`.
 

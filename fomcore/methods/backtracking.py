@@ -56,7 +56,8 @@ def backtracking(
         total = (total + weight) / stiffening
         lipschitz = max(lipschitz * EASE, least)
         if overshot:  # dropping the momentum here gives a linear rate where f is strongly convex
-            at_x = at_u if at_u.tangent is not None else oracle.evaluate(u)
+            reusable = at_u.tangent is not None and math.isfinite(at_u.noise)  # a sketch may have changed
+            at_x = at_u if reusable else oracle.evaluate(u)
             z, z_dual, total = u, domain.distance_gradient(u), 0.0
 
 

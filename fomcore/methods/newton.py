@@ -1,131 +1,114 @@
 """Primal-dual Newton steps on φ_μ(x) − ν·Σ ln slack_i(x), along the path of minimisers as μ and ν fall.
 
 A step that lowers μ is taken with the old Hessian and the gradient's drift in μ. The path is nearly
-straight for small μ, so that step lands close to it and few corrections are needed.
+straight for small μ, so that step lands close to it and few corrections are needed. Lower bounds come from
+the dual point that the Newton equation predicts, which is free of the gradient's rounding error of ε/μ.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg
 
 from ..arrays import Array
 from .barriers import Barrier, longest_step
 from .bracket import Bracket
-from .oracle import Curvature, Evaluation, Oracle, Step
+from .linear import newton_solver
+from .oracle import Evaluation, Oracle, Step
 
 TO_BOUNDARY = 0.99
-CENTRED = 0.5  # μ falls once a full step promises less than this times μ
+# Distances from the path, as the decrease that a Newton step promises, in units of μ.
+CENTRED = 0.5  # near enough to cut μ
+LOST = 3.0  # so far that the cut is taken back
+LARGEST_CUT = 5.0
 MOST_IDLE_STEPS = 40
 
 
 def newton(oracle: Oracle, barrier: Barrier, x: Array, bracket: Bracket) -> Iterator[Step]:
     """Start inside the domain at the oracle's μ. Ends when rounding stops the progress."""
-    at_x = oracle.evaluate(x, order=2)
-    count = barrier.slacks(x).size
-    multipliers = oracle.smoothing / count / barrier.slacks(x)  # ν = μ/count, so the barrier costs about μ
+    here: _Point | None = _Point(oracle, barrier, oracle.evaluate(x, order=2), None)
     cut, corrections, idle, gap = 4.0, 0, 0, math.inf
-    while idle < MOST_IDLE_STEPS:
-        yield Step(at_x.x, at_x, at_x, at_x.minorant)
+    while here is not None and idle < MOST_IDLE_STEPS:
+        at_x, smoothing = here.at_x, here.smoothing
+        near = here.promise <= smoothing
+        yield Step(
+            at_x.x, at_x, at_x, here.curvature.moved_tangent(here.direction) if near else at_x.minorant
+        )
         idle, gap = (0, bracket.gap) if bracket.gap < 0.9 * gap else (idle + 1, gap)
 
-        assert at_x.curvature is not None
-        x, smoothing, curvature = at_x.x, oracle.smoothing, at_x.curvature()
-        slacks = barrier.slacks(x)
-        solve = _solver(curvature, *barrier.stiffness(x, multipliers), x if barrier.sums_to_one else None)
-        residual = at_x.gradient - barrier.push(x, smoothing / count / slacks)
-        direction = solve(-residual)
-        promise = -float(residual @ direction)
-
         enough = 0.7 * bracket.tolerance / (1 + at_x.bias / smoothing)  # the μ that meets the tolerance
-        lowering = promise <= CENTRED * smoothing and smoothing > max(1.2 * enough, at_x.noise)
-        if lowering:
-            cut = min(2 * cut, 16.0) if corrections <= 1 else max(cut / 2, 2.0) if corrections > 3 else cut
-            target = max(smoothing / cut, enough)
-            gradient = at_x.gradient + (target - smoothing) * curvature.drift
-            direction = solve(barrier.push(x, target / count / slacks) - gradient)
-            length = min(1.0, TO_BOUNDARY * barrier.room(x, direction))
-            oracle.smoothing += length * (target - smoothing)
-            reached = _evaluate_inside(oracle, barrier, x + length * direction)
-            corrections = 0
+        # Cutting μ magnifies the distance from the path by as much.
+        if here.promise > CENTRED * smoothing / cut or smoothing <= max(1.2 * enough, at_x.noise):
+            here, corrections = here.corrected(), corrections + 1
+            continue
+        lower = here.predicted(max(smoothing / cut, enough))
+        if lower is None or lower.promise > LOST * lower.smoothing:
+            oracle.smoothing = smoothing
+            here, cut = here.corrected(), math.sqrt(cut)
         else:
-            target = smoothing
-            reached = _line_search(oracle, barrier, at_x, direction, promise)
-            corrections += 1
-        if reached is None:
-            return
-        at_x = reached
-
-        change = (target / count - multipliers * barrier.slack_change(x, direction)) / slacks - multipliers
-        multipliers = multipliers + min(1.0, TO_BOUNDARY * longest_step(multipliers, change)) * change
-        central = oracle.smoothing / count / barrier.slacks(at_x.x)
-        multipliers = np.clip(multipliers, central / 1e3, central * 1e3)
+            here, cut = lower, min(cut * (2.0 if corrections <= 1 else 1.0), LARGEST_CUT)
+        corrections = 0
 
 
-def _evaluate_inside(oracle: Oracle, barrier: Barrier, x: Array) -> Evaluation | None:
-    if barrier.sums_to_one:
-        x = x / x.sum()
-    return oracle.evaluate(x, order=2) if (barrier.slacks(x) > 0).all() else None
+class _Point:
+    """A point at the oracle's current μ, with its multipliers and its Newton direction.
 
+    The barrier has ν = μ/(number of slacks), so that it adds about μ to the gap.
+    """
 
-def _line_search(
-    oracle: Oracle, barrier: Barrier, at_x: Evaluation, direction: Array, promise: float
-) -> Evaluation | None:
-    slacks = barrier.slacks(at_x.x)
-    length = min(1.0, TO_BOUNDARY * barrier.room(at_x.x, direction))
-    for _ in range(20):
-        trial = _evaluate_inside(oracle, barrier, at_x.x + length * direction)
-        if trial is None:
-            return None
-        penalty = -oracle.smoothing * float(np.log(barrier.slacks(trial.x) / slacks).mean())
-        rise = trial.value - at_x.value + penalty
-        if rise <= at_x.noise - 0.01 * length * promise:
-            return trial
-        # The lowest point of the parabola through what is known, within reason.
-        length *= min(max(length * promise / (2 * (rise + length * promise)), 0.1), 0.5)
-    return None
+    def __init__(self, oracle: Oracle, barrier: Barrier, at_x: Evaluation, multipliers: Array | None) -> None:
+        assert at_x.curvature is not None
+        self._oracle, self._barrier, self.at_x, self.smoothing = oracle, barrier, at_x, oracle.smoothing
+        self._slacks = barrier.slacks(at_x.x)
+        central = self._central(self.smoothing)
+        self._multipliers = (
+            central if multipliers is None else np.clip(multipliers, central / 1e3, central * 1e3)
+        )
+        self.curvature = at_x.curvature()
+        stiffness = barrier.stiffness(at_x.x, self._multipliers)
+        self._solve = newton_solver(self.curvature, *stiffness, at_x.x if barrier.sums_to_one else None)
+        downhill = barrier.push(at_x.x, central) - at_x.gradient
+        self.direction = self._solve(downhill)
+        self.promise = float(downhill @ self.direction)  # twice the decrease that a full step promises
 
+    def _central(self, smoothing: float) -> Array:
+        """The multipliers that go with these slacks on the path."""
+        return smoothing / self._slacks.size / self._slacks
 
-def _solver(curvature: Curvature, diagonal: Array, columns: Array, x: Array | None) -> Callable[[Array], Array]:
-    """Solve with H + D + C·Cᵀ; given a point x of the simplex, among directions that sum to 0."""
-    if curvature.factored:
-        solve = _low_rank_solver(diagonal, np.hstack([curvature.matrix, columns]))
-    else:
-        solve = _dense_solver(curvature.matrix + np.diag(diagonal) + columns @ columns.T)
-    if x is None:
-        return solve
-    normal = solve(np.ones(x.size))
+    def corrected(self) -> "_Point | None":
+        """After a damped Newton step at the same μ."""
+        length = self._longest(self.direction)
+        for _ in range(20):
+            if (trial := self._evaluate(length * self.direction)) is None:
+                return None
+            penalty = -self.smoothing * float(np.log(self._barrier.slacks(trial.x) / self._slacks).mean())
+            rise, promised = trial.value - self.at_x.value + penalty, length * self.promise
+            if rise <= self.at_x.noise - 0.01 * promised:
+                return self._moved(trial, self.direction, self.smoothing)
+            # The lowest point of the parabola through what is known, within reason.
+            length *= min(max(promised / (2 * (rise + promised)), 0.1), 0.5) if promised > 0 else 0.1
+        return None
 
-    def solve_in_plane(right: Array) -> Array:
-        free = solve(right - right @ x)  # the mean does not move the answer, but its rounding would
-        return free - normal * (free.sum() / normal.sum())
+    def predicted(self, target: float) -> "_Point | None":
+        """After a step along the path towards μ = target."""
+        gradient = self.at_x.gradient + (target - self.smoothing) * self.curvature.drift
+        direction = self._solve(self._barrier.push(self.at_x.x, self._central(target)) - gradient)
+        length = self._longest(direction)
+        self._oracle.smoothing = self.smoothing + length * (target - self.smoothing)
+        reached = self._evaluate(length * direction)
+        return None if reached is None else self._moved(reached, direction, target)
 
-    return solve_in_plane
+    def _longest(self, direction: Array) -> float:
+        return min(1.0, TO_BOUNDARY * self._barrier.room(self.at_x.x, direction))
 
+    def _evaluate(self, step: Array) -> Evaluation | None:
+        x = self.at_x.x + step
+        if self._barrier.sums_to_one:
+            x /= x.sum()
+        return self._oracle.evaluate(x, order=2) if (self._barrier.slacks(x) > 0).all() else None
 
-def _dense_solver(matrix: Array) -> Callable[[Array], Array]:
-    scale = 1 / np.sqrt(np.diag(matrix))
-    balanced = matrix * scale * scale[:, None]
-    jitter = 1e-15
-    while True:
-        try:
-            factor = linalg.cho_factor(balanced + jitter * np.eye(scale.size), lower=True)
-        except linalg.LinAlgError:  # rounding has made it indefinite
-            jitter *= 10
-        else:
-            return lambda right: scale * linalg.cho_solve(factor, scale * right)
-
-
-def _low_rank_solver(diagonal: Array, tall: Array) -> Callable[[Array], Array]:
-    """Through an orthogonal basis, since Woodbury's formula fails on the barrier's range of scales."""
-    scale = 1 / np.sqrt(diagonal)
-    basis, singular, _ = linalg.svd(tall * scale[:, None], full_matrices=False, lapack_driver="gesvd")
-
-    def solve(right: Array) -> Array:
-        inside = linalg.blas.dgemv(1.0, basis, scale * right, trans=1)
-        outside = scale * right - linalg.blas.dgemv(1.0, basis, inside)
-        left_over = linalg.blas.dgemv(1.0, basis, outside, trans=1)  # of the first projection's rounding
-        return scale * (outside + linalg.blas.dgemv(1.0, basis, inside / (1 + singular**2) - left_over))
-
-    return solve
+    def _moved(self, reached: Evaluation, direction: Array, target: float) -> "_Point":
+        stretch = self._barrier.slack_change(self.at_x.x, direction) / self._slacks
+        change = self._central(target) - self._multipliers * (1 + stretch)
+        length = min(1.0, TO_BOUNDARY * longest_step(self._multipliers, change))
+        return _Point(self._oracle, self._barrier, reached, self._multipliers + length * change)

@@ -35,6 +35,8 @@ class Curvature:
     matrix: Array  # the Hessian H or, if `factored`, a tall G with H = G·Gᵀ
     factored: bool
     drift: Array  # the derivative of the gradient with respect to μ
+    # The minorant whose slope is about gradient + H·direction, from the dual point moved to first order.
+    moved_tangent: Callable[[Array], Minorant]
 
 
 @dataclass(frozen=True)

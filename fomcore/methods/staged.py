@@ -1,7 +1,7 @@
 """Minimise a non-smooth function through its smoothings, with μ lowered in stages.
 
 Each stage backtracks until the gap is little more than what smoothing itself costs. With Newton steps
-allowed, first-order steps go on only until a stage has cost as much as a few of those would.
+allowed, first-order steps go on only until a stage has cost as much as one of those would.
 """
 
 from collections.abc import Generator, Iterator
@@ -15,14 +15,17 @@ from .bracket import Bracket
 from .newton import newton
 from .oracle import Evaluation, Oracle, Step
 
-CUT = 3.0
-STAGE_ENDS = 3.0
-NEWTON_STEPS_PER_STAGE = 4.0
-FIRST = 1.0
+CUT = 3.0  # μ falls by this from stage to stage
+STAGE_ENDS = 2.0  # once the gap is within this multiple of the bias
 
 
 def staged(
-    oracle: Oracle, domain: Domain, dual_range: float, start: Array | None, bracket: Bracket, with_newton: bool
+    oracle: Oracle,
+    domain: Domain,
+    dual_range: float,
+    start: Array | None,
+    bracket: Bracket,
+    with_newton: bool,
 ) -> Iterator[Step]:
     """The oracle comes with a μ on the scale of the data, and its bias is at most μ·dual_range."""
     barrier = barrier_for(domain) if with_newton else None
@@ -33,10 +36,12 @@ def staged(
         for step in backtracking(oracle, domain, at_x, lipschitz):
             yield step
             bias = step.at_x.bias
-            if barrier and oracle.calls - calls_before >= NEWTON_STEPS_PER_STAGE * step.at_x.newton_cost:
+            if barrier and oracle.calls - calls_before >= step.at_x.newton_cost:
                 yield from newton(oracle, barrier, _inside(domain, step.u, bracket), bracket)
                 return
-            if bracket.gap <= STAGE_ENDS * bias and bias > 0.6 * bracket.tolerance:
+            # A bias far above μ·dual_range is the oracle's own inaccuracy, which a smaller μ cannot cure.
+            curable = 0.6 * bracket.tolerance < bias <= oracle.smoothing * (dual_range + 4)
+            if curable and bracket.gap <= STAGE_ENDS * bias:
                 break
         else:
             return
@@ -61,7 +66,7 @@ def _first_smoothing(
         if bracket.gap > 0.9 * gap:
             x = _inside(domain, x, bracket)
             break
-    oracle.smoothing = FIRST * bracket.gap / (2 * dual_range)
+    oracle.smoothing = bracket.gap / (2 * dual_range)
     return oracle.evaluate(x)
 
 

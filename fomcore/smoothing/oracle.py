@@ -69,7 +69,12 @@ class SaddleOracle(Oracle):
 
     def lower_bound(self, minorant: Minorant) -> float:
         size = abs(minorant.intercept) + float(np.linalg.norm(minorant.slope)) * self._reach
-        return minorant.intercept + self._domain.linear_minimum(minorant.slope) - self._rounding - ROUNDING * size
+        return (
+            minorant.intercept
+            + self._domain.linear_minimum(minorant.slope)
+            - self._rounding
+            - ROUNDING * size
+        )
 
     def _maximise(self, pull: Array) -> tuple[Array, float, Array, float]:
         """y_*(x), f_2 there, ∇f_2 − 𝒜x there, and how far the value may be from the maximum."""
@@ -102,7 +107,14 @@ class SaddleOracle(Oracle):
         drift = centred @ (y * (float(pull @ y) - pull))[active] / smoothing / smoothing
         factor = centred * np.sqrt(y[active] / smoothing)
         factored = 4 * active.size < gradient.size
-        return Curvature(factor if factored else factor @ factor.T, factored, drift)
+
+        def moved_tangent(direction: Array) -> Minorant:
+            moved = np.zeros(y.size)
+            moved[active] = y[active] * np.maximum(1 + direction @ centred / smoothing, 0.0)
+            moved /= moved.sum()
+            return Minorant(0.0, self._adjoint @ moved, moved if self._keep_dual else None)
+
+        return Curvature(factor if factored else factor @ factor.T, factored, drift, moved_tangent)
 
 
 class _Tilted(Oracle):

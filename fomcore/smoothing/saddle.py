@@ -55,8 +55,8 @@ class SaddleProblem:
         """The scale that the paper's default tolerance refers to."""
         return self.operator_norm
 
-    def _oracle(self, kind: str, *, atol: float, staged: bool, seed: int, keep_dual: bool) -> Oracle:
-        """An oracle of φ_μ, with μ on the scale of the data."""
+    def _oracle(self, kind: str, *, fixed_accuracy: float | None, seed: int, keep_dual: bool) -> Oracle:
+        """An oracle of φ_μ, with μ on the scale of the data. `fixed_accuracy` is ε if μ will not change."""
         if kind == "sketch":
             raise ValueError("oracle='sketch' is for eigenvalue problems; use 'exact' or 'auto'")
         return SaddleOracle(

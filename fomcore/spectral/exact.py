@@ -1,6 +1,7 @@
 """The exact oracle: at most one eigendecomposition per evaluation."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,7 +10,7 @@ from .. import memory
 from ..arrays import Array
 from ..domains import Domain
 from ..kernels import tridiagonal
-from ..methods.oracle import Evaluation
+from ..methods.oracle import Curvature, Evaluation
 from . import hessian
 from .oracle import SpectralOracle
 from .reduction import Reduction
@@ -39,6 +40,12 @@ class ExactOracle(SpectralOracle):
         else:
             self.pool = "numba" if stack.stored > 2e5 else "neither"
 
+    def newton_cost(self, rows: int) -> float:
+        """In gradients, if that many eigenvalues carry weight."""
+        if not self._newton_fits:
+            return math.inf
+        return 1.5 + hessian.seconds(self._stack, rows) / seconds_per_gradient(self._stack)
+
     def _evaluate(self, x: Array, order: int) -> Evaluation:
         smoothing, n = self.smoothing, self._n
         reduction = Reduction(self._stack.pattern, self._stack.combine(self._weights(x)))
@@ -49,25 +56,28 @@ class ExactOracle(SpectralOracle):
         bottom, top = reduction.edges()
         rank = n if order == 2 else max(reduction.count_above(top - NEGLIGIBLE * smoothing), 1)
         rate = (top - bottom) / (4 * smoothing)
-        cost = math.inf
-        if self._newton_fits:
-            rows = reduction.count_above(top - hessian.depth(top - bottom, smoothing))
-            cost = 1.5 + hessian.seconds(self._stack, rows) / seconds_per_gradient(self._stack)
+        cost = self.newton_cost(reduction.count_above(top - hessian.depth(top - bottom, smoothing)))
 
         if order == 1 and 6 * rank > n and 20 * math.sqrt(rate) < n:
             # Y has high rank, so exp(T/2μ) is a narrow band: a factor of Y without any eigenvector.
             factor, trace = reduction.polynomial(tridiagonal.exponential_series(rate, 1e-16), bottom, top)
             factor /= math.sqrt(trace)
-            return self._evaluation(x, top, top + smoothing * math.log(trace / n), factor, newton_cost=cost)
+            return replace(
+                self._evaluation(x, top, top + smoothing * math.log(trace / n), factor), newton_cost=cost
+            )
 
         values, vectors = reduction.top_eigenpairs(rank)
         value, weights = self._softmax(values)
         kept = slice(int(np.searchsorted(values, values[-1] - NEGLIGIBLE * smoothing)), None)
         factor = vectors[:, kept] * np.sqrt(weights[kept])
-        curvature = None
-        if order == 2:
-            curvature = partial(hessian.curvature, self._stack, self._m, values, vectors, weights, smoothing)
-        return self._evaluation(x, values[-1], value, factor, newton_cost=cost, curvature=curvature)
+        curvature = partial(self._curvature, values, vectors, weights, smoothing) if order == 2 else None
+        return replace(self._evaluation(x, values[-1], value, factor), newton_cost=cost, curvature=curvature)
+
+    def _curvature(self, values: Array, vectors: Array, weights: Array, smoothing: float) -> Curvature:
+        spectrum = hessian.Spectrum(self._stack, self._m, values, vectors, weights, smoothing)
+        return Curvature(
+            *spectrum.hessian(), lambda direction: self._tangent(spectrum.moved_factor(direction))
+        )
 
     def _softmax(self, values: Array) -> tuple[float, Array]:
         """φ_μ and the eigenvalues of Y, from ascending eigenvalues of A(x)."""

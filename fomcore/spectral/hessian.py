@@ -11,12 +11,12 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import linalg
 from scipy.linalg import blas
 
-from ..arrays import Array
+from ..arrays import EPSILON, Array
 from ..kernels import matrices
 from ..kernels.lanes import WIDTH, empty_panels
-from ..methods.oracle import Curvature
 from .stack import Stack
 
 
@@ -43,50 +43,84 @@ def _factored(m: int, pairs: float) -> bool:
     return 4 * pairs < m
 
 
-def curvature(stack: Stack, m: int, values: Array, vectors: Array, weights: Array, smoothing: float) -> Curvature:
-    """From all eigenpairs, ascending, for the first m matrices of the stack."""
-    values, vectors, weights = values[::-1], vectors[:, ::-1], weights[::-1]
-    n = values.size
-    rows = int(np.count_nonzero(values >= values[0] - depth(values[0] - values[-1], smoothing)))
-    factored = _factored(m, rows * (n - rows / 2))
-    hessian = np.zeros((0, 0) if factored else (m, m), order="F")
-    diagonals, columns = np.empty((m, rows)), []
-    for first, rotated in _rotated_rows(stack, m, vectors, rows):
-        own = np.arange(rotated.shape[1])
-        diagonals[:, first + own] = rotated[:, own, own]
-        # Pairs a < b count twice; p_a·(1 − exp(−s))/(s·μ) is their quotient without cancellation.
-        spread = np.maximum((values[first + own, None] - values[first:]) / smoothing, 1e-300)
-        quotients = np.triu(-np.expm1(-spread) / spread, 1) * (2 * weights[first + own, None] / smoothing)
-        rotated *= np.sqrt(quotients)
+class Spectrum:
+    """All eigenpairs of A(x), given ascending, where x weighs the first m matrices of the stack."""
+
+    def __init__(
+        self, stack: Stack, m: int, values: Array, vectors: Array, weights: Array, smoothing: float
+    ) -> None:
+        self._stack, self._m, self._smoothing = stack, m, smoothing
+        self._vectors, self._weights = np.asfortranarray(vectors[:, ::-1]), weights[::-1]
+        self._depths = (values[-1] - values[::-1]) / smoothing
+        self._rows = int(np.count_nonzero(values >= values[-1] - depth(values[-1] - values[0], smoothing)))
+        # p_a·(1 − exp(−s))/(s·μ) is the quotient for a ≤ b, without cancellation.
+        spread = np.maximum(self._depths - self._depths[: self._rows, None], 1e-300)
+        self._quotients = np.triu(-np.expm1(-spread) / spread) * (
+            self._weights[: self._rows, None] / smoothing
+        )
+
+    def hessian(self) -> tuple[Array, bool, Array]:
+        """The fields of a `Curvature`: the Hessian or its factor, which of the two, and the drift."""
+        m, rows = self._m, self._rows
+        factored = _factored(m, rows * (self._depths.size - rows / 2))
+        hessian = np.zeros((0, 0) if factored else (m, m), order="F")
+        diagonals, columns = np.empty((m, rows)), []
+        for first, rotated in self._rotated_rows():
+            own = np.arange(rotated.shape[1])
+            diagonals[:, first + own] = rotated[:, own, own]
+            pairs = np.triu(2 * self._quotients[first + own, first:], 1)  # a < b stands for b > a too
+            rotated *= np.sqrt(pairs)
+            if factored:
+                columns.append(rotated[:, pairs > 0])
+            else:
+                hessian = blas.dsyrk(
+                    1.0, rotated.reshape(m, -1).T, 1.0, hessian, trans=1, lower=1, overwrite_c=1
+                )
+
+        weights = self._weights[:rows] / self._weights[:rows].sum()
+        diagonals -= (diagonals * weights).sum(axis=1, keepdims=True)
+        drift = (diagonals * (weights * self._depths[:rows])).sum(axis=1) / self._smoothing
+        diagonals *= np.sqrt(weights / self._smoothing)
         if factored:
-            columns.append(rotated[:, quotients > 0])
-        else:
-            hessian = blas.dsyrk(1.0, rotated.reshape(m, -1).T, 1.0, hessian, trans=1, lower=1, overwrite_c=1)
+            return np.hstack([diagonals, *columns]), True, drift
+        hessian = blas.dsyrk(1.0, diagonals.T, 1.0, hessian, trans=1, lower=1, overwrite_c=1)
+        return hessian + np.tril(hessian, -1).T, False, drift
 
-    weights = weights[:rows] / weights[:rows].sum()
-    diagonals -= (diagonals * weights).sum(axis=1, keepdims=True)
-    drift = (diagonals * (weights * (values[0] - values[:rows]) / smoothing)).sum(axis=1) / smoothing
-    diagonals *= np.sqrt(weights / smoothing)
-    if factored:
-        return Curvature(np.hstack([diagonals, *columns]), True, drift)
-    hessian = blas.dsyrk(1.0, diagonals.T, 1.0, hessian, trans=1, lower=1, overwrite_c=1)
-    return Curvature(hessian + np.tril(hessian, -1).T, False, drift)
+    def moved_factor(self, direction: Array) -> Array:
+        """A factor of Y + dY, the first-order change of Y along `direction`, less any negative part."""
+        stack, rows, vectors, weights = self._stack, self._rows, self._vectors, self._weights
+        change = np.zeros(vectors.shape, order="F")
+        stack.pattern.fill(change, stack.combine(np.append(direction, np.zeros(stack.count - self._m))))
+        rotated = blas.dgemm(1.0, blas.dsymm(1.0, change, vectors[:, :rows], lower=1), vectors, trans_a=1)
+        own = np.arange(rows)
+        rotated[own, own] -= np.average(rotated[own, own], weights=weights[:rows])
+        moved = rotated * self._quotients
+        moved[own, own] += weights[:rows]
 
+        # The top block is factored exactly; the block beside it turns those eigenvectors a little.
+        sizes, axes = linalg.eigh(moved[:, :rows], lower=False, driver="evd")
+        turns = blas.dgemm(1.0, moved, axes, trans_a=1)[rows:]
+        kept = sizes > np.linalg.norm(turns, axis=0)
+        top = blas.dgemm(1.0, vectors, np.vstack([axes * sizes, turns])[:, kept] / np.sqrt(sizes[kept]))
+        rest = slice(rows, int(np.count_nonzero(weights > EPSILON)))
+        factor = np.hstack([top, vectors[:, rest] * np.sqrt(weights[rest])])
+        return factor / math.sqrt(float(np.square(factor).sum())) if kept.any() else vectors[:, :1]
 
-def _rotated_rows(stack: Stack, m: int, vectors: Array, rows: int) -> Iterator[tuple[int, Array]]:
-    """(Vᵀ·A_j·V)[first : first + 16, first:] for every j, block after block."""
-    n = vectors.shape[0]
-    few_entries = 15 * int(stack.triangles[0][m]) < m * n
-    panel = empty_panels(n, dtype=np.float64)
-    for first in range(0, rows, WIDTH):
-        height = min(WIDTH, rows - first)
-        basis = np.ascontiguousarray(vectors[:, first:])
-        if few_entries:
-            rotated = np.empty((m, height, n - first))
-            matrices.rotate_entries(stack.triangles, basis, rotated)
-        else:
-            panel[:, :height], panel[:, height:] = basis[:, :height], 0.0
-            images = np.empty((m, height, n))
-            matrices.panel_images(stack.triangles, panel, images)
-            rotated = blas.dgemm(1.0, basis.T, images.reshape(-1, n).T).T.reshape(m, height, n - first)
-        yield first, rotated
+    def _rotated_rows(self) -> Iterator[tuple[int, Array]]:
+        """(Vᵀ·A_j·V)[first : first + 16, first:] for every j, block after block."""
+        m, n, triangles = self._m, self._depths.size, self._stack.triangles
+        few_entries = 15 * int(triangles[0][m]) < m * n
+        panel = empty_panels(n, dtype=np.float64)
+        for first in range(0, self._rows, WIDTH):
+            height, basis = min(WIDTH, self._rows - first), self._vectors[:, first:]
+            if few_entries:
+                rotated = np.empty((m, height, n - first))
+                matrices.rotate_entries(triangles, np.ascontiguousarray(basis), rotated)
+            else:
+                panel[:, :height], panel[:, height:] = basis[:, :height], 0.0
+                images = np.empty((m, height, n))
+                matrices.panel_images(triangles, panel, images)
+                rotated = blas.dgemm(1.0, basis, images.reshape(-1, n).T, trans_a=1).T.reshape(
+                    m, height, n - first
+                )
+            yield first, rotated

@@ -16,15 +16,18 @@ SINGLE_ROUNDING = 1e-5  # allowed for in the edges, relative to the larger of th
 
 class SparseAction:
     def __init__(self, pattern: Pattern, entries: Array) -> None:
-        self._n = pattern.n
+        self._n, self.products = pattern.n, 0
         self._row_starts, self._columns, sources = pattern.both_triangles
         # Scaled by a bound on its Frobenius norm, the matrix has its spectrum in [−1, 1].
         self._scale = math.sqrt(2 * float(np.einsum("i,i", entries, entries)))
         self._data = np.empty(sources.size, np.float32)
         blocks.gather_scaled(entries, sources, 1 / (self._scale or 1.0), self._data)
-        self._product, self._current, self._older = (empty_panels(self._n, dtype=np.float32) for _ in range(3))
+        self._product, self._current, self._older = (
+            empty_panels(self._n, dtype=np.float32) for _ in range(3)
+        )
 
     def _multiply(self, panel: Array) -> Array:
+        self.products += 1
         blocks.multiply(self._row_starts, self._columns, self._data, panel, self._product)
         return self._product
 
@@ -71,6 +74,8 @@ class SparseAction:
         current[:], older[:], total[:] = probes, 0.0, series[0] * probes
         for degree in range(1, series.size):
             scale = (1 if degree == 1 else 2) / radius
-            blocks.chebyshev_step(self._multiply(current), current, older, total, scale, middle, series[degree])
+            blocks.chebyshev_step(
+                self._multiply(current), current, older, total, scale, middle, series[degree]
+            )
             current, older = older, current
         return total

@@ -25,6 +25,7 @@ def largest_norm(stack: Stack, count: int) -> float:
     with threads.favour("numba"):
         while (waiting := waiting[ceilings[waiting] > best * (1 + 1e-12)]).size:
             chosen, waiting = waiting[:batch], waiting[batch:]
+            chosen = np.append(chosen[::2], chosen[1::2])  # deal the long runs out to both halves
             norms = np.empty(chosen.size)
             matrices.spectral_norms(stack.triangles, chosen, stack.shifts, start, best, weight, norms)
             best, batch = max(best, float(norms.max())), BATCH

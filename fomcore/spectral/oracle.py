@@ -1,7 +1,6 @@
 """What the exact and the sketched oracle share: from x to A(x), and from a feasible Y to a minorant."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -32,7 +31,9 @@ class SpectralOracle(Oracle):
 
         sizes = stack.frobenius + np.append(np.abs(self._linear), 0 * self._ones)
         self._errors = (ROUNDING + EPSILON * (math.sqrt(self._n) + math.sqrt(self._m))) * sizes
-        typical = self._weights(np.abs(domain.center) if self._on_simplex else np.full(self._m, reach(domain)))
+        typical = self._weights(
+            np.abs(domain.center) if self._on_simplex else np.full(self._m, reach(domain))
+        )
         self.smoothing = float(np.linalg.norm(typical * stack.frobenius)) / math.sqrt(self._n) or 1.0
 
     def lower_bound(self, minorant: Minorant) -> float:
@@ -40,7 +41,9 @@ class SpectralOracle(Oracle):
         if self._on_simplex:  # there a huge matrix that plays no part costs no accuracy
             least = self._domain.linear_minimum(minorant.slope - errors)
         else:
-            least = self._domain.linear_minimum(minorant.slope) - float(np.linalg.norm(errors)) * reach(self._domain)
+            least = self._domain.linear_minimum(minorant.slope) - float(np.linalg.norm(errors)) * reach(
+                self._domain
+            )
         return minorant.intercept + least - offset_error + self._constant - 2 * EPSILON * abs(self._constant)
 
     def dual_point(self, minorant: Minorant) -> Array | None:
@@ -57,14 +60,25 @@ class SpectralOracle(Oracle):
 
     def _upper(self, x: Array, top: float) -> float:
         """From λ_max of the stored part of A(x), or a bound on it."""
-        return top + float(self._linear @ x) + self._rounding(x) + 2 * EPSILON * abs(self._constant) + self._constant
+        return (
+            top
+            + float(self._linear @ x)
+            + self._rounding(x)
+            + 2 * EPSILON * abs(self._constant)
+            + self._constant
+        )
 
-    def _evaluation(self, x: Array, top: float, value: float, factor: Array | None, **more: Any) -> Evaluation:
-        """`factor` is any W of Frobenius norm 1: Y = W·Wᵀ is then feasible, however it was found."""
-        noise = more.pop("noise", self._rounding(x) + ROUNDING * self.smoothing)
-        if factor is not None:
-            products = self._stack.inner(self._stack.pattern.gram(factor))
-            dual = Density(((1.0, factor),)) if self._keep_dual else None
-            more["tangent"] = Minorant(float(products[self._m :].sum()), products[: self._m] + self._linear, dual)
-            more["bias"] = max(top - float(products @ self._weights(x)), 0.0)
-        return Evaluation(x, value + float(self._linear @ x), noise, self._upper(x, top), **more)
+    def _tangent(self, factor: Array) -> Minorant:
+        """From any W of Frobenius norm 1: Y = W·Wᵀ is then feasible, however it was found."""
+        products = self._stack.inner(self._stack.pattern.gram(factor))
+        dual = Density(((1.0, factor),)) if self._keep_dual else None
+        return Minorant(float(products[self._m :].sum()), products[: self._m] + self._linear, dual)
+
+    def _evaluation(self, x: Array, top: float, value: float, factor: Array | None) -> Evaluation:
+        """`top` and `value` are λ_max and φ_μ of the stored part of A(x)."""
+        linear, noise = float(self._linear @ x), self._rounding(x) + ROUNDING * self.smoothing
+        if factor is None:
+            return Evaluation(x, value + linear, noise, self._upper(x, top))
+        tangent = self._tangent(factor)
+        bias = max(top + linear - tangent.intercept - float(tangent.slope @ x), 0.0)
+        return Evaluation(x, value + linear, noise, self._upper(x, top), tangent, bias)

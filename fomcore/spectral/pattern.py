@@ -30,8 +30,8 @@ class Pattern:
     def gram(self, factor: Array) -> Array:
         """The entries of factor·factorᵀ, those off the diagonal doubled as a trace product needs them."""
         width = factor.shape[1]
-        # BLAS computes all n²/2 entries about 16 times faster, each, than we compute chosen ones.
-        if 32 * self.size > self.n**2 and width > 4 * WIDTH:
+        # BLAS computes all n²/2 entries about four times faster, each, than we compute chosen ones.
+        if 8 * self.size > self.n**2:
             entries = blas.dsyrk(1.0, factor, lower=1).reshape(-1, order="F")[self._places]
         else:
             entries, panel = np.zeros(self.size), empty_panels(self.n, dtype=np.float64)
@@ -49,7 +49,9 @@ class Pattern:
         starts = np.searchsorted(self.rows, np.arange(self.n + 1, dtype=np.uint32))
         index = np.int32 if self.size < 2**30 else np.int64
         numbers = np.arange(1, self.size + 1, dtype=np.uint32)  # from 1, because SciPy drops zeros
-        upper = sparse.csr_array((numbers, self.columns.astype(index), starts.astype(index)), (self.n, self.n))
+        upper = sparse.csr_array(
+            (numbers, self.columns.astype(index), starts.astype(index)), (self.n, self.n)
+        )
         whole = upper.maximum(upper.T)
         narrow = np.uint16 if self.n <= 2**16 else np.uint32  # the product is bound by memory traffic
         return whole.indptr.astype(np.int64), whole.indices.astype(narrow), whole.data - np.uint32(1)

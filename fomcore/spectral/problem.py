@@ -12,9 +12,9 @@ from ..domains import Domain, Simplex
 from ..domains.protocol import check_domain
 from ..methods.oracle import Oracle
 from ..smoothing.saddle import SaddleProblem
-from . import exact, norms
+from . import exact, norms, sketch
+from .escalating import EscalatingOracle
 from .inputs import as_matrix_list, read_matrices
-from .sketch import SketchOracle
 from .stack import Stack
 
 
@@ -29,7 +29,9 @@ class EigenvalueProblem(SaddleProblem):
         listed = as_matrix_list(matrices)
         self._read(listed, [f"matrix {j}" for j in range(len(listed))], offset, domain)
 
-    def _read(self, matrices: Sequence[Any], names: Sequence[str], offset: Any, domain: Domain | None) -> Self:
+    def _read(
+        self, matrices: Sequence[Any], names: Sequence[str], offset: Any, domain: Domain | None
+    ) -> Self:
         m = len(matrices)
         domain = Simplex(m) if domain is None else check_domain("domain", domain, m)
         if offset is not None:
@@ -61,11 +63,14 @@ class EigenvalueProblem(SaddleProblem):
         stored, n = self._stack.matrix(range(self.m)[j]), self.n
         return stored[:n, :n] + 1j * stored[n:, :n] if self._hermitian else stored
 
-    def _oracle(self, kind: str, *, atol: float, staged: bool, seed: int, keep_dual: bool) -> Oracle:
-        if kind == "sketch" or (kind == "auto" and self._suits_sketch(atol, staged)):
-            return SketchOracle(self._stack, self.domain, self._hermitian, keep_dual, seed)
-        return exact.ExactOracle(self._stack, self.domain, self._hermitian, keep_dual)
-
-    def _suits_sketch(self, atol: float, staged: bool) -> bool:
-        pattern = self._stack.pattern
-        return not memory.fits(exact.memory_needed(pattern.n, pattern.size))
+    def _oracle(self, kind: str, *, fixed_accuracy: float | None, seed: int, keep_dual: bool) -> Oracle:
+        stack, shared = self._stack, (self._stack, self.domain, self._hermitian, keep_dual)
+        n, size = stack.pattern.n, stack.pattern.size
+        if kind == "sketch" or (kind == "auto" and not memory.fits(exact.memory_needed(n, size))):
+            return sketch.SketchOracle(*shared, seed)
+        worthwhile = kind == "auto" and 3 * sketch.seconds_per_gradient(stack) < exact.seconds_per_gradient(
+            stack
+        )
+        if worthwhile and fixed_accuracy is not None:  # the paper's methods stay exact while that is quick
+            worthwhile = n > 1000 and fixed_accuracy >= 1e-3 * self.operator_norm
+        return EscalatingOracle(*shared, seed) if worthwhile else exact.ExactOracle(*shared)

@@ -5,6 +5,7 @@ L̄_t comes from differences of gradients, which share the probes S.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,12 +22,16 @@ from .stack import Stack
 
 MOST_PROBES = 256
 FINEST = 1e-5  # the least μ, relative to the spectrum's width, that single precision resolves
-EDGE = 2.0
-ACC = 1e-4
+SERIES_ACCURACY = 1e-4  # far below the noise of the probes
 
 
 def memory_needed(n: int, pattern_size: float, probes: int = WIDTH) -> float:
     return 80.0 * pattern_size + n * (28.0 * probes + 32 * WIDTH)
+
+
+def seconds_per_gradient(stack: Stack, products: int = 60) -> float:
+    """A rough model, like that of the exact oracle."""
+    return 1e-9 * stack.stored + products * (1e-5 + 4e-8 * stack.pattern.n + 8e-10 * stack.pattern.size)
 
 
 class SketchOracle(SpectralOracle):
@@ -39,6 +44,7 @@ class SketchOracle(SpectralOracle):
         self.pool = "numba" if stack.pattern.size > 2e4 or stack.stored > 2e5 else "neither"
         self._generator = np.random.default_rng(seed)
         self._probes = [self._signs()]
+        self._products, self._width = 0, 0.0  # of the last evaluation
 
     def _signs(self) -> Array:
         return self._generator.choice(np.array([-1, 1], np.float32), (self._n, WIDTH))
@@ -53,14 +59,19 @@ class SketchOracle(SpectralOracle):
 
     def _evaluate(self, x: Array, order: int) -> Evaluation:
         action = SparseAction(self._stack.pattern, self._stack.combine(self._weights(x)))
-        bottom, top = action.enclose(self._generator, EDGE * self.smoothing)
+        bottom, top = action.enclose(self._generator, 2 * self.smoothing)
         rate = min((top - bottom) / self.smoothing, 1 / FINEST) / 4
-        series = tridiagonal.exponential_series(rate, ACC)
-        factor = np.hstack([action.apply_series(series, bottom, top, panel) for panel in self._probes], dtype=float)
+        series = tridiagonal.exponential_series(rate, SERIES_ACCURACY)
+        factor = np.hstack(
+            [action.apply_series(series, bottom, top, panel) for panel in self._probes], dtype=float
+        )
         factor /= math.sqrt(float(np.square(factor).sum()))
-        return self._evaluation(x, top, top, factor, noise=math.inf)
+        self._products, self._width = action.products, top - bottom
+        return replace(self._evaluation(x, top, top, factor), noise=math.inf)
 
     def certify(self, evaluation: Evaluation) -> tuple[float, float]:
+        if math.isfinite(evaluation.noise):  # it came from the exact oracle
+            return super().certify(evaluation)
         x = evaluation.x
         level = evaluation.value - float(self._linear @ x) + self._rounding(x)
         proved = prove_top(self._stack.pattern, self._stack.combine(self._weights(x)), level, self.smoothing)

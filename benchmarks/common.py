@@ -1,0 +1,78 @@
+"""Timing, isolation and storage for the benchmarks."""
+
+import json
+import multiprocessing
+import os
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+import psutil
+
+from fomcore.reproduce.provenance import provenance
+from fomcore.reproduce.store import write_whole
+
+FORMAT = 1
+RESULTS = Path(__file__).parent / "results"
+THREADS = numba.config.NUMBA_NUM_THREADS
+Row = dict[str, Any]
+
+
+class LimitHit(Exception):
+    """An isolated call did not return; the message says why."""
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    started = time.perf_counter()
+    result = work()
+    return time.perf_counter() - started, result
+
+
+def median_run(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
+    return sorted((timed(work) for _ in range(repeats)), key=lambda run: run[0])[repeats // 2]
+
+
+def isolated(
+    function: Callable[..., Any], *arguments: Any, seconds: float = 3600, gigabytes: float = 20
+) -> Any:
+    """Call in a new process. It is killed, with its children, once it passes either limit."""
+    context = multiprocessing.get_context("spawn")
+    receiver, sender = context.Pipe(duplex=False)
+    process = context.Process(target=_answer, args=(sender, function, arguments))
+    process.start()
+    sender.close()
+    watched, deadline = psutil.Process(process.pid), time.monotonic() + seconds
+    try:
+        while not receiver.poll(0.5):
+            if time.monotonic() > deadline:
+                raise LimitHit(f"time limit ({seconds:g} s)")
+            with suppress(psutil.NoSuchProcess):
+                if sum(member.memory_info().rss for member in _family(watched)) > gigabytes * 1e9:
+                    raise LimitHit(f"memory limit ({gigabytes:g} GB)")
+        return receiver.recv()
+    except EOFError:
+        raise LimitHit("crashed") from None
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            for member in reversed(_family(watched)):
+                member.kill()
+        process.join()
+
+
+def _family(process: psutil.Process) -> list[psutil.Process]:
+    return [process, *process.children(recursive=True)]
+
+
+def _answer(sender: Any, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = str(
+        THREADS
+    )  # for peers' executables
+    sender.send(function(*arguments))
+
+
+def save(name: str, rows: list[Row]) -> None:
+    stored = {"format": FORMAT, **provenance(), "threads": THREADS, "rows": rows}
+    write_whole(RESULTS / f"{name}.json", json.dumps(stored, indent=1, allow_nan=False) + "\n")

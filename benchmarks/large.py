@@ -1,0 +1,45 @@
+"""A whole certified solve with the sketch, beside one dense eigendecomposition of the same size."""
+
+import resource
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+
+import fomcore
+
+from .common import Row, isolated, timed
+
+CASES = [(3200, 0.1), (6400, 0.1), (12800, 0.1), (100_000, 2e-4)]
+LARGEST_DENSE = 12800
+
+
+def measure() -> Iterator[Row]:
+    for n, density in CASES:
+        row = isolated(_solve, n, density)
+        yield row | {"eigh_seconds": isolated(_eigh, n) if n <= LARGEST_DENSE else None}
+
+
+def _solve(n: int, density: float) -> Row:
+    fomcore.solve(fomcore.random_problem(400), "hybrid", oracle="sketch")  # compiles
+    generation, problem = timed(lambda: fomcore.random_problem(n, density=density))
+    norm_seconds, norm = timed(lambda: problem.norm)
+    result = fomcore.solve(problem, "hybrid", oracle="sketch", progress=False)
+    return {
+        "n": n,
+        "density": density,
+        "generation_seconds": generation,
+        "norm_seconds": norm_seconds,
+        "seconds": norm_seconds + result.seconds,
+        "iterations": result.iterations,
+        "relative_gap": result.gap / norm,
+        "failure_probability": result.failure_probability,
+        "peak_bytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        * (1 if sys.platform == "darwin" else 1024),
+    }
+
+
+def _eigh(n: int) -> float:
+    matrix = np.random.default_rng(0).standard_normal((n, n))
+    matrix = matrix + matrix.T
+    return timed(lambda: np.linalg.eigh(matrix))[0]

@@ -1,0 +1,9 @@
+"""Designs and graphs, each stated as an eigenvalue problem.
+
+Each takes the options of `fomcore.solve`; `lower` and `upper` bracket the quantity that it is named for.
+"""
+
+from .designs import e_optimal_design
+from .graphs import algebraic_connectivity, lovasz_theta, max_cut_bound
+
+__all__ = ["algebraic_connectivity", "e_optimal_design", "lovasz_theta", "max_cut_bound"]

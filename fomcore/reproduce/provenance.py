@@ -1,0 +1,46 @@
+"""Where a result came from. Nothing here names a path or a machine."""
+
+import json
+import platform
+import subprocess
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from .resources import ROOT
+
+
+@cache
+def provenance() -> dict[str, Any]:
+    versions = {"python": platform.python_version()}
+    for package in ("fomcore", "numpy", "scipy", "numba"):
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return {"commit": _commit(), "versions": versions, "processor": _processor()}
+
+
+def _commit() -> str:
+    """With "-dirty" if the package's code differs from that commit."""
+
+    def git(*arguments: str) -> str:
+        return subprocess.run(
+            ["git", *arguments], cwd=ROOT, capture_output=True, text=True, check=True
+        ).stdout.strip()
+
+    with suppress(OSError, subprocess.CalledProcessError, KeyError, metadata.PackageNotFoundError):
+        if (ROOT / ".git").exists():
+            return git("rev-parse", "HEAD") + ("-dirty" if git("status", "--porcelain", "fomcore") else "")
+        return json.loads(metadata.distribution("fomcore").read_text("direct_url.json") or "{}")["vcs_info"][
+            "commit_id"
+        ]
+    return "unknown"
+
+
+def _processor() -> str:
+    with suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()

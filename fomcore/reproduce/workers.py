@@ -1,0 +1,148 @@
+"""Carry out many runs: in this process, in worker processes, or on a Dask cluster.
+
+Workers only compute. Records travel back to the caller, so no file system is shared.
+"""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+import numba
+
+from .. import memory
+from ..spectral import certificate
+from .runs import ONE_THREAD_UP_TO, Record, Run, execute
+
+Outcomes = Generator[tuple[Run, Record | Exception], None, None]
+WORKER_BYTES = 3e8  # Python, NumPy and Numba
+WORTH_PROCESSES = 8.0  # seconds of work
+
+
+def carry_out(runs: Sequence[Run], workers: int | None = None, scheduler: str | None = None) -> Outcomes:
+    """Yield each run with its record, or with the error that it ended in, as soon as it ends."""
+    cores = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    if workers is None:
+        workers = cores if sum(run.expected_seconds for run in runs) > WORTH_PROCESSES else 1
+    wide = min(cores, max(2, cores // workers))
+    threads = {run: 1 if scheduler or run.n <= ONE_THREAD_UP_TO else wide for run in runs}
+    waiting = deque(sorted(runs, key=lambda run: (-threads[run], -run.expected_seconds)))
+
+    if scheduler:
+        with _cluster(scheduler) as executor:
+            yield from _feed(
+                executor, _execute_on_cluster, waiting, threads, _Budget(len(runs), len(runs), None)
+            )
+        return
+    budget = _Budget(workers, max(cores, workers), memory.available())
+    retried: set[Run] = set()
+    while waiting:  # a worker that is killed breaks its whole pool
+        with _local(workers) as executor:
+            for run, outcome in _feed(executor, execute, waiting, threads, budget):
+                if isinstance(outcome, BrokenExecutor) and run not in retried:
+                    retried.add(run)
+                    waiting.append(run)
+                else:
+                    yield run, outcome
+
+
+class _Budget:
+    def __init__(self, workers: int, cores: int, room: float | None) -> None:
+        self._workers, self._cores, self._room = workers, cores, room
+
+    def admits(self, runs: list[Run], threads: dict[Run, int]) -> bool:
+        """A run by itself is always tried; it is refused, with the amount needed, where it would start."""
+        proofs = sum(certificate.memory_needed(run.n) for run in runs if run.oracle == "sketch")
+        needed = proofs + sum(run.bytes_needed + WORKER_BYTES for run in runs)
+        fits = len(runs) <= self._workers and sum(threads[run] for run in runs) <= self._cores
+        return len(runs) == 1 or (fits and (self._room is None or needed <= self._room))
+
+
+def _feed(
+    executor: Executor, task: Any, waiting: deque[Run], threads: dict[Run, int], budget: _Budget
+) -> Outcomes:
+    running: dict[Future[Record], Run] = {}
+    broken = False
+    while running or (waiting and not broken):
+        while waiting and not broken and budget.admits([*running.values(), waiting[0]], threads):
+            try:
+                running[executor.submit(task, waiting[0], threads[waiting[0]])] = waiting[0]
+                waiting.popleft()
+            except BrokenExecutor:
+                broken = True
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            outcome: Record | Exception
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = error
+            yield running.pop(future), outcome
+
+
+class _InProcess(Executor):
+    def submit(self, task: Any, /, *arguments: Any, **options: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        try:
+            future.set_result(task(*arguments, **options))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+def _local(workers: int) -> AbstractContextManager[Executor]:
+    return _InProcess() if workers == 1 else _processes(workers)
+
+
+@contextmanager
+def _processes(workers: int) -> Iterator[Executor]:
+    context = multiprocessing.get_context("spawn")  # Numba's OpenMP threads do not survive a fork
+    listening, alive = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(workers, context, initializer=_end_with, initargs=(listening,))
+    try:
+        yield pool
+    finally:
+        alive.close()
+        pool.shutdown(cancel_futures=True)
+
+
+def _end_with(parent: Any) -> None:
+    """Stop in mid-run when the parent closes its end of the pipe, or is killed."""
+
+    def watch() -> None:
+        try:
+            parent.recv()
+        finally:
+            os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs Dask: install fomcore with its `cluster` extra") from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)
+
+
+def _execute_on_cluster(run: Run, thread_count: int) -> Record:
+    from distributed import get_worker
+
+    limit = get_worker().memory_manager.memory_limit
+    if limit and run.bytes_needed > limit:
+        raise memory.NotEnoughMemory(
+            f"run {run.name} needs {run.bytes_needed / 1e9:,.2f} GB of memory, but its worker may use {limit / 1e9:,.2f} GB"
+        )
+    return execute(run, thread_count)
