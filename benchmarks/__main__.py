@@ -8,9 +8,7 @@ from .common import save
 NAMES = ("iteration", "kernels", "startup", "large", "peers")
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        prog="python -m benchmarks", description="Run on an otherwise idle machine."
-    )
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Run on an otherwise idle machine.")
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}; by default all")
     names = parser.parse_args().names or NAMES
     for unknown in set(names) - set(NAMES):
@@ -20,8 +18,7 @@ if __name__ == "__main__":
         for row in importlib.import_module(f"benchmarks.{name}").measure():
             rows.append(row)
             shown = (
-                f"{key}={value:.3g}" if isinstance(value, float) else f"{key}={value}"
-                for key, value in row.items()
+                f"{key}={value:.3g}" if isinstance(value, float) else f"{key}={value}" for key, value in row.items()
             )
             print(f"{name}:", *shown, flush=True)
         save(name, rows)

@@ -34,8 +34,7 @@ def _solve(n: int, density: float) -> Row:
         "iterations": result.iterations,
         "relative_gap": result.gap / norm,
         "failure_probability": result.failure_probability,
-        "peak_bytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        * (1 if sys.platform == "darwin" else 1024),
+        "peak_bytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024),
     }
 
 

@@ -8,6 +8,7 @@ True
 
 from . import theory
 from .domains import Ball, Box, Domain, Simplex
+from .files import load_problem
 from .result import ConvergenceWarning, Result
 from .smoothing.saddle import MatrixGame, SaddleProblem
 from .solve import minimize, solve
@@ -24,6 +25,7 @@ __all__ = [
     "Result",
     "SaddleProblem",
     "Simplex",
+    "load_problem",
     "minimize",
     "random_problem",
     "solve",

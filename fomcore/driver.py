@@ -79,18 +79,14 @@ def run(plan: Plan, oracle: Oracle, bracket: Bracket, controls: Controls) -> Res
             status = Status.INTERRUPTED
         result = solve.finish(status)
     if result.status != Status.OPTIMAL:
-        advice = (
-            SKETCH_ADVICE if status == Status.STALLED and oracle.name == "sketch" else ADVICE[result.status]
-        )
+        advice = SKETCH_ADVICE if status == Status.STALLED and oracle.name == "sketch" else ADVICE[result.status]
         message = f"Ended as '{result.status}' with a gap of {result.gap:.3g}, above the tolerance"
         warnings.warn(f"{message} of {bracket.tolerance:.3g}. {advice}", ConvergenceWarning, _users_frame())
     return result
 
 
 class _Solve:
-    def __init__(
-        self, plan: Plan, oracle: Oracle, bracket: Bracket, controls: Controls, stack: ExitStack
-    ) -> None:
+    def __init__(self, plan: Plan, oracle: Oracle, bracket: Bracket, controls: Controls, stack: ExitStack) -> None:
         self.plan, self.oracle, self.bracket, self.controls = plan, oracle, bracket, controls
         self.bar = stack.enter_context(_progress_bar(controls.progress))
         self._stack = stack
@@ -114,9 +110,7 @@ class _Solve:
             self.step = step
             self.rows.append(self._row())
             if self.bar is not None:
-                self.bar.set_postfix_str(
-                    f"gap {bracket.gap:.2e}, wanted {bracket.tolerance:.2e}", refresh=False
-                )
+                self.bar.set_postfix_str(f"gap {bracket.gap:.2e}, wanted {bracket.tolerance:.2e}", refresh=False)
                 self.bar.update()
             if controls.callback is not None:
                 x = (bracket.best.x if checks is None else step.u).copy()

@@ -83,9 +83,7 @@ class Result:
         return self.upper - self.lower
 
     def _rows(self) -> dict[str, str]:
-        doubt = (
-            f"the bound at x is not proved: it fails with probability under {self.failure_probability:.1e}"
-        )
+        doubt = f"the bound at x is not proved: it fails with probability under {self.failure_probability:.1e}"
         return {
             "status": str(self.status),
             "lower": f"{self.lower:.12g}",
@@ -103,8 +101,7 @@ class Result:
     def _repr_html_(self) -> str:
         cell = 'style="text-align: left"'
         rows = (
-            f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>"
-            for name, text in self._rows().items()
+            f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>" for name, text in self._rows().items()
         )
         return f"<table>{''.join(rows)}</table>"
 

@@ -145,9 +145,7 @@ def minimize(
     elif lipschitz is None:
         raise ValueError(f"method={paper.name!r} needs lipschitz; method='backtracking' does without")
     else:
-        plan = Plan(
-            paper.name, paper.steps(function, domain, lipschitz, start), {"exact": 100_000}, lambda t: True
-        )
+        plan = Plan(paper.name, paper.steps(function, domain, lipschitz, start), {"exact": 100_000}, lambda t: True)
     return run(plan, function, bracket, controls)
 
 
@@ -213,9 +211,7 @@ def _weights(gamma: Weights | None) -> Callable[[int], float]:
 
     def look_up(t: int) -> float:
         if t >= listed.size:
-            raise ValueError(
-                f"gamma ends at γ_{t - 1}, but the solve goes on; pass max_iter={t - 1}, or a function"
-            )
+            raise ValueError(f"gamma ends at γ_{t - 1}, but the solve goes on; pass max_iter={t - 1}, or a function")
         return float(listed[t])
 
     list(itertools.islice(checked_weights(look_up), listed.size))  # refuse a bad sequence before any work
@@ -223,16 +219,12 @@ def _weights(gamma: Weights | None) -> Callable[[int], float]:
 
 
 def _tolerances(rtol: float | None, atol: float | None) -> tuple[float | None, float | None]:
-    return None if rtol is None else as_number("rtol", rtol), None if atol is None else as_number(
-        "atol", atol
-    )
+    return None if rtol is None else as_number("rtol", rtol), None if atol is None else as_number("atol", atol)
 
 
 def _paper_tolerance(problem: SaddleProblem, method: str, rtol: float | None, atol: float | None) -> float:
     if rtol:
-        raise ValueError(
-            f"method={method!r} fixes μ beforehand, so it takes atol, not rtol; or use method='auto'"
-        )
+        raise ValueError(f"method={method!r} fixes μ beforehand, so it takes atol, not rtol; or use method='auto'")
     if problem.f1_lipschitz is None:
         raise ValueError(f"method={method!r} needs the problem's f1_lipschitz; method='auto' does without")
     if atol is None:

@@ -85,9 +85,7 @@ def aggressive_gap_bound(
     return 4 * norm * math.sqrt(share * dual_range) + 4 * share * f1_lipschitz
 
 
-def hybrid_smoothing(
-    iterations: int, norm: float, primal_range: float, dual_range: float, alpha: float = 0.0
-) -> float:
+def hybrid_smoothing(iterations: int, norm: float, primal_range: float, dual_range: float, alpha: float = 0.0) -> float:
     """μ_3*, the best μ for Alternative 2 and a given T. With alpha=0 it is the standard choice."""
     return 2 * norm / (iterations + 1) * math.sqrt((1 + alpha) * primal_range / dual_range)
 

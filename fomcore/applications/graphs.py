@@ -51,9 +51,7 @@ def max_cut_bound(adjacency: Any, **options: Any) -> Result:
     # λ_max(C) − min C_ii, so u = room·(1 − n·x) for an x on the simplex.
     room = float((degrees + abs(quarter).sum(axis=1)).max() - degrees.min())
     offset = n * (sparse.diags_array(degrees + room) - quarter)
-    return solve(
-        EigenvalueProblem([_entries(n, [i], [i], [-n * n * room]) for i in range(n)], offset), **options
-    )
+    return solve(EigenvalueProblem([_entries(n, [i], [i], [-n * n * room]) for i in range(n)], offset), **options)
 
 
 def lovasz_theta(adjacency: Any, **options: Any) -> EdgeResult:

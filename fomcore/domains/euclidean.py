@@ -29,9 +29,7 @@ class Box(_Euclidean):
         self.lower, self.upper = as_vector("lower", lower), as_vector("upper", upper)
         if (self.lower > self.upper).any():
             j = int(np.argmax(self.lower > self.upper))
-            raise ValueError(
-                f"the box is empty: lower[{j}] = {self.lower[j]:g} > upper[{j}] = {self.upper[j]:g}"
-            )
+            raise ValueError(f"the box is empty: lower[{j}] = {self.lower[j]:g} > upper[{j}] = {self.upper[j]:g}")
         self.center = (self.lower + self.upper) / 2
         self.max_distance = self.distance(self.upper)
 

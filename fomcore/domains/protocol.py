@@ -35,9 +35,7 @@ class Domain(Protocol):
 def check_domain(name: str, domain: Domain, size: int | None = None) -> Domain:
     members = [*Domain.__annotations__, "distance", "distance_gradient", "mirror", "linear_minimum"]
     if missing := [member for member in members if not hasattr(domain, member)]:
-        raise TypeError(
-            f"{name} must be a Simplex, Box, Ball or other Domain, but lacks {', '.join(missing)}"
-        )
+        raise TypeError(f"{name} must be a Simplex, Box, Ball or other Domain, but lacks {', '.join(missing)}")
     found = as_vector(f"{name}.center", domain.center).size
     if size is not None and found != size:
         raise ValueError(f"{name} has dimension {found}, but the problem needs {size}")
@@ -59,7 +57,6 @@ def check_start(domain: Domain, x0: ArrayLike) -> Array:
     worst = int(np.argmax(np.abs(inside - given)))
     if not abs(inside[worst] - given[worst]) <= 1e-6 * reach(domain):
         raise ValueError(
-            f"x0 lies outside the domain: entry {worst} is {given[worst]:g}, "
-            f"where its projection has {inside[worst]:g}"
+            f"x0 lies outside the domain: entry {worst} is {given[worst]:g}, where its projection has {inside[worst]:g}"
         )
     return inside

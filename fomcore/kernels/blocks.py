@@ -62,9 +62,7 @@ def _column_products(first: Array, second: Array, sums: Array) -> None:
 
 
 @kernel()
-def lanczos_step(
-    product: Array, current: Array, older: Array, alphas: Array, betas: Array, step: int
-) -> None:
+def lanczos_step(product: Array, current: Array, older: Array, alphas: Array, betas: Array, step: int) -> None:
     """Advance 16 independent Lanczos runs from product = A·current; `older` becomes the next vector."""
     factors = np.empty((1, WIDTH), current.dtype)
     for lane in range(WIDTH):

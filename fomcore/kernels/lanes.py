@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, register_model
+from numba import extending, types
+from numba.extending import models, register_model
 
 from . import Array
 
 WIDTH = 16
 _FLAGS = ("contract", "reassoc")
+intrinsic: Any = extending.intrinsic  # callers leave out the typing context, which its annotations do not say
 
 
 def empty_panels(*shape: int, dtype: type) -> Array:

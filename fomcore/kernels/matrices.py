@@ -51,9 +51,7 @@ def _add_product(row_starts: Array, columns: Array, values: Array, vector: Array
 
 
 @kernel(reorder=True)
-def _spectral_norm(
-    triangles: Triangles, j: int, shift: float, start: Array, rival: float, weight: float
-) -> float:
+def _spectral_norm(triangles: Triangles, j: int, shift: float, start: Array, rival: float, weight: float) -> float:
     rows, columns, values = _triangle(triangles, j)
     row_starts = np.zeros(start.size + 1, np.int64)
     for k in range(rows.size):
@@ -77,14 +75,10 @@ def _spectral_norm(
         alphas[step], betas[step] = alpha + shift, beta
         diagonal, coupling = alphas[: step + 1], betas[: step + 1]
         level = max(rival, norm * (1.0 + 1e-5))
-        held = max(
-            weight_beyond(diagonal, coupling, 1.0, level), weight_beyond(diagonal, coupling, -1.0, level)
-        )
+        held = max(weight_beyond(diagonal, coupling, 1.0, level), weight_beyond(diagonal, coupling, -1.0, level))
         finished = held < weight or beta == 0.0
         if finished or step % 16 == 15:
-            norm = max(
-                largest_eigenvalue(diagonal, coupling, 1.0), largest_eigenvalue(diagonal, coupling, -1.0)
-            )
+            norm = max(largest_eigenvalue(diagonal, coupling, 1.0), largest_eigenvalue(diagonal, coupling, -1.0))
         if finished:
             break
         for i in range(start.size):

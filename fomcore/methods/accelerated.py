@@ -46,9 +46,7 @@ class Choice:
         domain, last = self._domain, self._last
         z, z_dual = domain.mirror(self._gradients / -local)
         change = local - self.previous
-        chi = last.chi + iterate.chi_increment(
-            change, domain.distance(z), last.z, self._x_hat, domain.norm_order
-        )
+        chi = last.chi + iterate.chi_increment(change, domain.distance(z), last.z, self._x_hat, domain.norm_order)
         return (
             z,
             z_dual,
@@ -81,9 +79,7 @@ def checked_weights(gamma: Callable[[int], float]) -> Iterator[tuple[float, floa
         if t == 0 and not 0 < weight <= 1:
             raise ValueError(f"gamma must start in (0, 1], but γ_0 = {weight:g}")
         if not (0 <= weight < math.inf and weight**2 <= total * (1 + 1e-12)):
-            raise ValueError(
-                f"gamma needs 0 ≤ γ_t and γ_t² ≤ Γ_t, but γ_{t} = {weight:g} and Γ_{t} = {total:g}"
-            )
+            raise ValueError(f"gamma needs 0 ≤ γ_t and γ_t² ≤ Γ_t, but γ_{t} = {weight:g} and Γ_{t} = {total:g}")
         yield weight, weight / total
 
 

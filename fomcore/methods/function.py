@@ -32,9 +32,7 @@ def call(name: str, function: Function, x: Array) -> tuple[float, Array]:
 class FunctionOracle(Oracle):
     """Checks each pair of successive points against convexity and against `lipschitz`, if there is one."""
 
-    def __init__(
-        self, function: Function, domain: Domain, lipschitz: float | None, name: str = "fun"
-    ) -> None:
+    def __init__(self, function: Function, domain: Domain, lipschitz: float | None, name: str = "fun") -> None:
         if not callable(function):
             raise TypeError(f"{name} must be callable, not {type(function).__name__}")
         self._function, self._domain, self._lipschitz, self._name = function, domain, lipschitz, name

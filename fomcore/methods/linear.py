@@ -9,9 +9,7 @@ from ..arrays import Array
 from .oracle import Curvature
 
 
-def newton_solver(
-    curvature: Curvature, diagonal: Array, columns: Array, x: Array | None
-) -> Callable[[Array], Array]:
+def newton_solver(curvature: Curvature, diagonal: Array, columns: Array, x: Array | None) -> Callable[[Array], Array]:
     """Solve with H + D + C·Cᵀ; given a point x of the simplex, among directions that sum to 0."""
     if curvature.factored:
         solve = _low_rank_solver(diagonal, np.hstack([curvature.matrix, columns]))

@@ -31,9 +31,7 @@ def newton(oracle: Oracle, barrier: Barrier, x: Array, bracket: Bracket) -> Iter
     while here is not None and idle < MOST_IDLE_STEPS:
         at_x, smoothing = here.at_x, here.smoothing
         near = here.promise <= smoothing
-        yield Step(
-            at_x.x, at_x, at_x, here.curvature.moved_tangent(here.direction) if near else at_x.minorant
-        )
+        yield Step(at_x.x, at_x, at_x, here.curvature.moved_tangent(here.direction) if near else at_x.minorant)
         idle, gap = (0, bracket.gap) if bracket.gap < 0.9 * gap else (idle + 1, gap)
 
         enough = 0.7 * bracket.tolerance / (1 + at_x.bias / smoothing)  # the μ that meets the tolerance
@@ -61,9 +59,7 @@ class _Point:
         self._oracle, self._barrier, self.at_x, self.smoothing = oracle, barrier, at_x, oracle.smoothing
         self._slacks = barrier.slacks(at_x.x)
         central = self._central(self.smoothing)
-        self._multipliers = (
-            central if multipliers is None else np.clip(multipliers, central / 1e3, central * 1e3)
-        )
+        self._multipliers = central if multipliers is None else np.clip(multipliers, central / 1e3, central * 1e3)
         self.curvature = at_x.curvature()
         stiffness = barrier.stiffness(at_x.x, self._multipliers)
         self._solve = newton_solver(self.curvature, *stiffness, at_x.x if barrier.sums_to_one else None)

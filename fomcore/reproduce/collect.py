@@ -31,9 +31,7 @@ def load(store: Store, runs: Iterable[Run]) -> dict[Run, Record]:
                 records[run] = record
         except DamagedRun as damage:
             store.set_aside(run)
-            print(
-                f"Damaged: {store.path(run).name} ({damage}). It is kept as .damaged, and will be recomputed."
-            )
+            print(f"Damaged: {store.path(run).name} ({damage}). It is kept as .damaged, and will be recomputed.")
     return records
 
 
@@ -50,9 +48,7 @@ def collect(store: Store, planned: Iterable[Run], *, fresh: bool = False, **plac
             write_whole(marker, "")
         since = marker.stat().st_mtime_ns
         collection.records = {
-            run: record
-            for run, record in collection.records.items()
-            if store.path(run).stat().st_mtime_ns > since
+            run: record for run, record in collection.records.items() if store.path(run).stat().st_mtime_ns > since
         }
 
     missing = [run for run in runs if run not in collection.records]
@@ -68,9 +64,7 @@ def _report(verb: str, runs: list[Run], planned: int) -> None:
     print(f"{verb} {len(runs)} of {planned} runs{':' if runs else '.'}")
     groups = Counter((run.family, run.method, run.oracle, run.n) for run in runs)
     for kind in sorted({group[:3] for group in groups}):
-        sizes = ", ".join(
-            f"{count} at n = {group[3]}" for group, count in sorted(groups.items()) if group[:3] == kind
-        )
+        sizes = ", ".join(f"{count} at n = {group[3]}" for group, count in sorted(groups.items()) if group[:3] == kind)
         print("  {} family, {}, {} oracle: ".format(*kind) + sizes, flush=True)
 
 

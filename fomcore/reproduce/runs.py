@@ -60,9 +60,7 @@ class Run:
         return 0.02 + steps * (3e-4 + 3e-8 * self.n**2 + 7e-11 * self.n**3 + data)
 
 
-def runs_of(
-    settings: Settings, method: str, n: int, seeds: tuple[int, ...], oracle: str = "exact"
-) -> list[Run]:
+def runs_of(settings: Settings, method: str, n: int, seeds: tuple[int, ...], oracle: str = "exact") -> list[Run]:
     alpha, kappa = (settings.alpha, settings.kappa) if method == "hybrid" else (None, None)
     shared = settings.family, n, settings.m, settings.density
     return [Run(*shared, seed, method, oracle, settings.epsilon, alpha, kappa) for seed in seeds]

@@ -81,9 +81,7 @@ class Settings:
     @property
     def follows_paper(self) -> bool:
         """Whether runs with these settings can be held against the published ones."""
-        return self.family == "paper" and all(
-            getattr(self, name) == value for name, value in _PROTOCOL.items()
-        )
+        return self.family == "paper" and all(getattr(self, name) == value for name, value in _PROTOCOL.items())
 
 
 PROFILES = {

@@ -44,9 +44,7 @@ class Store:
         return self.folder / f"{run.name}.json"
 
     def save(self, run: Run, record: Record) -> None:
-        lines = (
-            f" {json.dumps(name)}: {json.dumps(value, allow_nan=False)}" for name, value in record.items()
-        )
+        lines = (f" {json.dumps(name)}: {json.dumps(value, allow_nan=False)}" for name, value in record.items())
         write_whole(self.path(run), "{\n" + ",\n".join(lines) + "\n}\n")
 
     def load(self, run: Run) -> Record | None:

@@ -35,9 +35,7 @@ def carry_out(runs: Sequence[Run], workers: int | None = None, scheduler: str | 
 
     if scheduler:
         with _cluster(scheduler) as executor:
-            yield from _feed(
-                executor, _execute_on_cluster, waiting, threads, _Budget(len(runs), len(runs), None)
-            )
+            yield from _feed(executor, _execute_on_cluster, waiting, threads, _Budget(len(runs), len(runs), None))
         return
     budget = _Budget(workers, max(cores, workers), memory.available())
     retried: set[Run] = set()
@@ -63,9 +61,7 @@ class _Budget:
         return len(runs) == 1 or (fits and (self._room is None or needed <= self._room))
 
 
-def _feed(
-    executor: Executor, task: Any, waiting: deque[Run], threads: dict[Run, int], budget: _Budget
-) -> Outcomes:
+def _feed(executor: Executor, task: Any, waiting: deque[Run], threads: dict[Run, int], budget: _Budget) -> Outcomes:
     running: dict[Future[Record], Run] = {}
     broken = False
     while running or (waiting and not broken):

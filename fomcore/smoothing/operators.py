@@ -18,9 +18,7 @@ def as_operator(name: str, given: Any) -> Any:
             raise TypeError(f"{name} must hold real numbers, not {given.dtype}")
         listed = sparse.coo_array(given, dtype=float, copy=True)
         for k in np.flatnonzero(~np.isfinite(listed.data))[:1]:
-            raise ValueError(
-                f"{name} is not finite: entry [{listed.row[k]}, {listed.col[k]}] is {listed.data[k]}"
-            )
+            raise ValueError(f"{name} is not finite: entry [{listed.row[k]}, {listed.col[k]}] is {listed.data[k]}")
         return listed.tocsr()
     if not hasattr(given, "matvec"):
         return as_real_array(name, given, 2)

@@ -69,12 +69,7 @@ class SaddleOracle(Oracle):
 
     def lower_bound(self, minorant: Minorant) -> float:
         size = abs(minorant.intercept) + float(np.linalg.norm(minorant.slope)) * self._reach
-        return (
-            minorant.intercept
-            + self._domain.linear_minimum(minorant.slope)
-            - self._rounding
-            - ROUNDING * size
-        )
+        return minorant.intercept + self._domain.linear_minimum(minorant.slope) - self._rounding - ROUNDING * size
 
     def _maximise(self, pull: Array) -> tuple[Array, float, Array, float]:
         """y_*(x), f_2 there, ∇f_2 − 𝒜x there, and how far the value may be from the maximum."""

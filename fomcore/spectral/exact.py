@@ -62,9 +62,7 @@ class ExactOracle(SpectralOracle):
             # Y has high rank, so exp(T/2μ) is a narrow band: a factor of Y without any eigenvector.
             factor, trace = reduction.polynomial(tridiagonal.exponential_series(rate, 1e-16), bottom, top)
             factor /= math.sqrt(trace)
-            return replace(
-                self._evaluation(x, top, top + smoothing * math.log(trace / n), factor), newton_cost=cost
-            )
+            return replace(self._evaluation(x, top, top + smoothing * math.log(trace / n), factor), newton_cost=cost)
 
         values, vectors = reduction.top_eigenpairs(rank)
         value, weights = self._softmax(values)
@@ -75,9 +73,7 @@ class ExactOracle(SpectralOracle):
 
     def _curvature(self, values: Array, vectors: Array, weights: Array, smoothing: float) -> Curvature:
         spectrum = hessian.Spectrum(self._stack, self._m, values, vectors, weights, smoothing)
-        return Curvature(
-            *spectrum.hessian(), lambda direction: self._tangent(spectrum.moved_factor(direction))
-        )
+        return Curvature(*spectrum.hessian(), lambda direction: self._tangent(spectrum.moved_factor(direction)))
 
     def _softmax(self, values: Array) -> tuple[float, Array]:
         """φ_μ and the eigenvalues of Y, from ascending eigenvalues of A(x)."""

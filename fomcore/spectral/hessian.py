@@ -46,18 +46,14 @@ def _factored(m: int, pairs: float) -> bool:
 class Spectrum:
     """All eigenpairs of A(x), given ascending, where x weighs the first m matrices of the stack."""
 
-    def __init__(
-        self, stack: Stack, m: int, values: Array, vectors: Array, weights: Array, smoothing: float
-    ) -> None:
+    def __init__(self, stack: Stack, m: int, values: Array, vectors: Array, weights: Array, smoothing: float) -> None:
         self._stack, self._m, self._smoothing = stack, m, smoothing
         self._vectors, self._weights = np.asfortranarray(vectors[:, ::-1]), weights[::-1]
         self._depths = (values[-1] - values[::-1]) / smoothing
         self._rows = int(np.count_nonzero(values >= values[-1] - depth(values[-1] - values[0], smoothing)))
         # p_a·(1 − exp(−s))/(s·μ) is the quotient for a ≤ b, without cancellation.
         spread = np.maximum(self._depths - self._depths[: self._rows, None], 1e-300)
-        self._quotients = np.triu(-np.expm1(-spread) / spread) * (
-            self._weights[: self._rows, None] / smoothing
-        )
+        self._quotients = np.triu(-np.expm1(-spread) / spread) * (self._weights[: self._rows, None] / smoothing)
 
     def hessian(self) -> tuple[Array, bool, Array]:
         """The fields of a `Curvature`: the Hessian or its factor, which of the two, and the drift."""
@@ -73,9 +69,7 @@ class Spectrum:
             if factored:
                 columns.append(rotated[:, pairs > 0])
             else:
-                hessian = blas.dsyrk(
-                    1.0, rotated.reshape(m, -1).T, 1.0, hessian, trans=1, lower=1, overwrite_c=1
-                )
+                hessian = blas.dsyrk(1.0, rotated.reshape(m, -1).T, 1.0, hessian, trans=1, lower=1, overwrite_c=1)
 
         weights = self._weights[:rows] / self._weights[:rows].sum()
         diagonals -= (diagonals * weights).sum(axis=1, keepdims=True)
@@ -120,7 +114,5 @@ class Spectrum:
                 panel[:, :height], panel[:, height:] = basis[:, :height], 0.0
                 images = np.empty((m, height, n))
                 matrices.panel_images(triangles, panel, images)
-                rotated = blas.dgemm(1.0, basis, images.reshape(-1, n).T, trans_a=1).T.reshape(
-                    m, height, n - first
-                )
+                rotated = blas.dgemm(1.0, basis, images.reshape(-1, n).T, trans_a=1).T.reshape(m, height, n - first)
             yield first, rotated

@@ -22,13 +22,9 @@ def as_matrix_list(matrices: Any) -> list[Any]:
     if isinstance(matrices, str | PathLike):
         raise TypeError("matrices must be a list of matrices; to read files, use fomcore.load_problem")
     if getattr(matrices, "ndim", None) == 2:
-        raise ValueError(
-            "matrices must be a list of matrices or an (m, n, n) array; put a single matrix in a list"
-        )
+        raise ValueError("matrices must be a list of matrices or an (m, n, n) array; put a single matrix in a list")
     if isinstance(matrices, Mapping) or not isinstance(matrices, Iterable):
-        raise TypeError(
-            f"matrices must be a list of matrices or an (m, n, n) array, not {type(matrices).__name__}"
-        )
+        raise TypeError(f"matrices must be a list of matrices or an (m, n, n) array, not {type(matrices).__name__}")
     if not (listed := list(matrices)):
         raise ValueError("matrices is empty: at least one matrix is needed")
     return listed
@@ -45,9 +41,7 @@ def read_matrices(matrices: Sequence[Any], names: Sequence[str]) -> tuple[Stack,
     folder = Folder(n)
     triangles = [folder.triangle(name, matrix) for name, matrix in zip(names, checked, strict=True)]
     if 0 < folder.largest < SMALLEST:
-        raise ValueError(
-            f"the largest entry is {folder.largest:g}, below {SMALLEST:g}: scale the matrices up"
-        )
+        raise ValueError(f"the largest entry is {folder.largest:g}, below {SMALLEST:g}: scale the matrices up")
     if any(np.iscomplexobj(values) and values.imag.any() for _, values in triangles):
         return build_stack(2 * n, [_as_real(n, *triangle) for triangle in triangles]), n
     return build_stack(n, [(places, np.ascontiguousarray(values.real)) for places, values in triangles]), n
@@ -90,9 +84,7 @@ class Folder:
         self.largest = max(self.largest, magnitude)
 
         size = self._places.size
-        sums: Array = np.bincount(self._bins, data.real.astype(float, copy=False), 2 * size).astype(
-            float, copy=False
-        )
+        sums: Array = np.bincount(self._bins, data.real.astype(float, copy=False), 2 * size).astype(float, copy=False)
         if np.iscomplexobj(data):
             sums = sums + 1j * np.bincount(self._bins, data.imag.astype(float), 2 * size)
         upper, lower = sums[:size], sums[size:]
@@ -124,10 +116,7 @@ class Folder:
         precision = max(float(np.finfo(dtype).eps), 2e-16) if dtype.kind in "fc" else 0.0
         sizes = np.maximum(np.abs(upper), np.abs(lower))
         # A large diagonal excuses its own rounding only, so that a shift by c·I hides no asymmetry.
-        allowed = (
-            precision ** (2 / 3) * np.delete(sizes, self._diagonal).max(initial=0)
-            + 16 * precision * sizes.max()
-        )
+        allowed = precision ** (2 / 3) * np.delete(sizes, self._diagonal).max(initial=0) + 16 * precision * sizes.max()
         differences = np.abs(upper - lower.conj())
         if differences[k := int(np.argmax(differences))] <= allowed:
             return
@@ -149,6 +138,4 @@ def _as_real(n: int, places: Array, values: Array) -> tuple[Array, Array]:
     all_columns = np.concatenate([columns, columns + n, columns[off] + n, rows[off] + n])
     real_places = all_rows * (2 * n) + all_columns
     order = np.argsort(real_places)
-    return real_places[order], np.concatenate(
-        [values.real, values.real, -values.imag[off], values.imag[off]]
-    )[order]
+    return real_places[order], np.concatenate([values.real, values.real, -values.imag[off], values.imag[off]])[order]

@@ -36,9 +36,7 @@ def random_problem(
     as_choice("family", family, FAMILIES)
     if as_number("density", density, positive=True) > 1:
         raise ValueError(f"density must be at most 1, not {density}")
-    memory.require(
-        memory_needed(n, m, density), f"an instance with n = {n:,}, m = {m:,} and density {density:g}"
-    )
+    memory.require(memory_needed(n, m, density), f"an instance with n = {n:,}, m = {m:,} and density {density:g}")
 
     # A stream for the pattern and one for each matrix, so that threads cannot change the instance.
     streams = [np.random.default_rng(child) for child in np.random.SeedSequence(seed).spawn(m + 1)]

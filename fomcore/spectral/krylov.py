@@ -22,9 +22,7 @@ class SparseAction:
         self._scale = math.sqrt(2 * float(np.einsum("i,i", entries, entries)))
         self._data = np.empty(sources.size, np.float32)
         blocks.gather_scaled(entries, sources, 1 / (self._scale or 1.0), self._data)
-        self._product, self._current, self._older = (
-            empty_panels(self._n, dtype=np.float32) for _ in range(3)
-        )
+        self._product, self._current, self._older = (empty_panels(self._n, dtype=np.float32) for _ in range(3))
 
     def _multiply(self, panel: Array) -> Array:
         self.products += 1
@@ -74,8 +72,6 @@ class SparseAction:
         current[:], older[:], total[:] = probes, 0.0, series[0] * probes
         for degree in range(1, series.size):
             scale = (1 if degree == 1 else 2) / radius
-            blocks.chebyshev_step(
-                self._multiply(current), current, older, total, scale, middle, series[degree]
-            )
+            blocks.chebyshev_step(self._multiply(current), current, older, total, scale, middle, series[degree])
             current, older = older, current
         return total

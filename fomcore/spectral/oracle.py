@@ -31,9 +31,7 @@ class SpectralOracle(Oracle):
 
         sizes = stack.frobenius + np.append(np.abs(self._linear), 0 * self._ones)
         self._errors = (ROUNDING + EPSILON * (math.sqrt(self._n) + math.sqrt(self._m))) * sizes
-        typical = self._weights(
-            np.abs(domain.center) if self._on_simplex else np.full(self._m, reach(domain))
-        )
+        typical = self._weights(np.abs(domain.center) if self._on_simplex else np.full(self._m, reach(domain)))
         self.smoothing = float(np.linalg.norm(typical * stack.frobenius)) / math.sqrt(self._n) or 1.0
 
     def lower_bound(self, minorant: Minorant) -> float:
@@ -41,9 +39,7 @@ class SpectralOracle(Oracle):
         if self._on_simplex:  # there a huge matrix that plays no part costs no accuracy
             least = self._domain.linear_minimum(minorant.slope - errors)
         else:
-            least = self._domain.linear_minimum(minorant.slope) - float(np.linalg.norm(errors)) * reach(
-                self._domain
-            )
+            least = self._domain.linear_minimum(minorant.slope) - float(np.linalg.norm(errors)) * reach(self._domain)
         return minorant.intercept + least - offset_error + self._constant - 2 * EPSILON * abs(self._constant)
 
     def dual_point(self, minorant: Minorant) -> Array | None:
@@ -60,13 +56,7 @@ class SpectralOracle(Oracle):
 
     def _upper(self, x: Array, top: float) -> float:
         """From λ_max of the stored part of A(x), or a bound on it."""
-        return (
-            top
-            + float(self._linear @ x)
-            + self._rounding(x)
-            + 2 * EPSILON * abs(self._constant)
-            + self._constant
-        )
+        return top + float(self._linear @ x) + self._rounding(x) + 2 * EPSILON * abs(self._constant) + self._constant
 
     def _tangent(self, factor: Array) -> Minorant:
         """From any W of Frobenius norm 1: Y = W·Wᵀ is then feasible, however it was found."""

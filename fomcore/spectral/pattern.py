@@ -49,9 +49,7 @@ class Pattern:
         starts = np.searchsorted(self.rows, np.arange(self.n + 1, dtype=np.uint32))
         index = np.int32 if self.size < 2**30 else np.int64
         numbers = np.arange(1, self.size + 1, dtype=np.uint32)  # from 1, because SciPy drops zeros
-        upper = sparse.csr_array(
-            (numbers, self.columns.astype(index), starts.astype(index)), (self.n, self.n)
-        )
+        upper = sparse.csr_array((numbers, self.columns.astype(index), starts.astype(index)), (self.n, self.n))
         whole = upper.maximum(upper.T)
         narrow = np.uint16 if self.n <= 2**16 else np.uint32  # the product is bound by memory traffic
         return whole.indptr.astype(np.int64), whole.indices.astype(narrow), whole.data - np.uint32(1)

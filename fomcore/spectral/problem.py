@@ -29,9 +29,7 @@ class EigenvalueProblem(SaddleProblem):
         listed = as_matrix_list(matrices)
         self._read(listed, [f"matrix {j}" for j in range(len(listed))], offset, domain)
 
-    def _read(
-        self, matrices: Sequence[Any], names: Sequence[str], offset: Any, domain: Domain | None
-    ) -> Self:
+    def _read(self, matrices: Sequence[Any], names: Sequence[str], offset: Any, domain: Domain | None) -> Self:
         m = len(matrices)
         domain = Simplex(m) if domain is None else check_domain("domain", domain, m)
         if offset is not None:
@@ -68,9 +66,7 @@ class EigenvalueProblem(SaddleProblem):
         n, size = stack.pattern.n, stack.pattern.size
         if kind == "sketch" or (kind == "auto" and not memory.fits(exact.memory_needed(n, size))):
             return sketch.SketchOracle(*shared, seed)
-        worthwhile = kind == "auto" and 3 * sketch.seconds_per_gradient(stack) < exact.seconds_per_gradient(
-            stack
-        )
+        worthwhile = kind == "auto" and 3 * sketch.seconds_per_gradient(stack) < exact.seconds_per_gradient(stack)
         if worthwhile and fixed_accuracy is not None:  # the paper's methods stay exact while that is quick
             worthwhile = n > 1000 and fixed_accuracy >= 1e-3 * self.operator_norm
         return EscalatingOracle(*shared, seed) if worthwhile else exact.ExactOracle(*shared)

@@ -20,17 +20,13 @@ class Reduction:
         work = np.zeros((n, n + 1), order="F")
         pattern.fill(work[:, 1:], entries)
         lwork = n * (16 if n < 2000 else 32)  # sets the block size
-        _, self.diagonal, coupling, scales, _ = lapack.dsytrd(
-            work[:, 1:], lower=1, lwork=lwork, overwrite_a=1
-        )
+        _, self.diagonal, coupling, scales, _ = lapack.dsytrd(work[:, 1:], lower=1, lwork=lwork, overwrite_a=1)
         self.coupling = coupling if n > 1 else np.zeros(1)
         self._reflectors, self._scales = work[:, :n], np.append(0.0, scales[: n - 1])
 
     def edges(self) -> tuple[float, float]:
         """λ_min and λ_max."""
-        bottom, top = (
-            tridiagonal.largest_eigenvalue(self.diagonal, self.coupling, sign) for sign in (-1.0, 1.0)
-        )
+        bottom, top = (tridiagonal.largest_eigenvalue(self.diagonal, self.coupling, sign) for sign in (-1.0, 1.0))
         return -bottom, top
 
     def count_above(self, level: float) -> int:
@@ -47,9 +43,7 @@ class Reduction:
             values = self.eigenvalues()[-count:]
             one_block = np.ones(n, np.int32), np.full(n, n, np.int32)
             scale = np.abs(self.diagonal).max() + np.abs(self.coupling).max()
-            vectors, failed = lapack.dstein(
-                self.diagonal / scale, self.coupling / scale, values / scale, *one_block
-            )
+            vectors, failed = lapack.dstein(self.diagonal / scale, self.coupling / scale, values / scale, *one_block)
         if failed:
             values, vectors = _succeeded(lapack.dstevd(self.diagonal, self.coupling))
             values, vectors = values[-count:], vectors[:, -count:]
@@ -59,9 +53,7 @@ class Reduction:
         """Q·p(T) and its squared Frobenius norm, for a Chebyshev series p on [bottom, top]."""
         n, middle, radius = self._n, (top + bottom) / 2, (top - bottom) / 2 or 1.0
         band = np.zeros((n, n))
-        squares = tridiagonal.banded_polynomial(
-            (self.diagonal - middle) / radius, self.coupling / radius, series, band
-        )
+        squares = tridiagonal.banded_polynomial((self.diagonal - middle) / radius, self.coupling / radius, series, band)
         factor, width = band.T, max(-(-n // 4), 100)
         for first in range(0, n, width):  # a column of the band ends early, and later reflectors miss it
             self._rotate(factor[:, first : first + width], min(first + width + series.size, n))

@@ -62,9 +62,7 @@ class SketchOracle(SpectralOracle):
         bottom, top = action.enclose(self._generator, 2 * self.smoothing)
         rate = min((top - bottom) / self.smoothing, 1 / FINEST) / 4
         series = tridiagonal.exponential_series(rate, SERIES_ACCURACY)
-        factor = np.hstack(
-            [action.apply_series(series, bottom, top, panel) for panel in self._probes], dtype=float
-        )
+        factor = np.hstack([action.apply_series(series, bottom, top, panel) for panel in self._probes], dtype=float)
         factor /= math.sqrt(float(np.square(factor).sum()))
         self._products, self._width = action.products, top - bottom
         return replace(self._evaluation(x, top, top, factor), noise=math.inf)

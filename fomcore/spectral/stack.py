@@ -67,9 +67,7 @@ class JointStack(Stack):
 class ScatteredStack(Stack):
     """Each matrix has its own few `slots` of the pattern."""
 
-    def __init__(
-        self, pattern: Pattern, slots: Sequence[Array], values: Sequence[Array], shifts: Array
-    ) -> None:
+    def __init__(self, pattern: Pattern, slots: Sequence[Array], values: Sequence[Array], shifts: Array) -> None:
         self._starts = np.cumsum([0, *map(len, slots)])
         self._slots, self._values = np.concatenate(slots).astype(np.uint32), np.concatenate(values)
         rows, columns = pattern.rows[self._slots], pattern.columns[self._slots]

@@ -1,0 +1,113 @@
+"""Time to a certified gap: fomcore beside SCS, Clarabel, SDPA, CSDP and the plain transcription."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from . import solvers, transcription
+from .cases import build
+from .common import LimitHit, Row, isolated, median_run, timed
+
+FAMILIES = ("paper", "gaussian")
+# The problem, n, m, and the gaps: the paper's 0.002·norm, or relative ones.
+CASES = [
+    *((family, 100, 100, ("paper", "1e-5")) for family in FAMILIES),
+    *((family, 200, 100, ("paper", "1e-3", "1e-5", "1e-7")) for family in FAMILIES),
+    *((family, 400, 100, ("paper", "1e-5")) for family in FAMILIES),
+    *((family, 800, 100, ("paper",)) for family in FAMILIES),
+    *(("gaussian", 200, m, ("paper", "1e-5")) for m in (300, 1000)),
+    ("design", 10, 2000, ("1e-5",)),
+    ("max-cut", 250, 250, ("1e-3", "1e-5")),
+]
+LIMITS = {"seconds": 60, "gigabytes": 8}  # of one run's process
+LOOSEST, TIGHTEST = 1e-1, 1e-12
+
+
+def measure() -> Iterator[Row]:
+    hopeless: dict[str, int] = {}  # the n at which a peer could not even finish at its loosest setting
+    for problem, n, m, targets in CASES:
+        case = problem, n, m
+        ours = isolated(_ours, case, targets)
+        outcomes = {"fomcore": ours}
+        gaps = {target: row["allowed"] for target, row in ours.items()}
+        for name in solvers.PEERS:
+            if (version := solvers.version(name)) is None:
+                outcomes[name] = dict.fromkeys(targets, _without("missing"))
+            elif problem in FAMILIES and n >= hopeless.get(name, n + 1):
+                outcomes[name] = dict.fromkeys(targets, _without(f"not run: limit at n = {hopeless[name]}"))
+            else:
+                outcomes[name] = {target: row | {"version": version} for target, row in _ladder(name, case, gaps)}
+                if all(row.get("setting") == LOOSEST and row["seconds"] is None for row in outcomes[name].values()):
+                    hopeless[name] = n
+        if "paper" in targets and m == 100:
+            outcomes["transcription"] = {"paper": _plain(case)}
+        for solver, rows in outcomes.items():
+            for target, row in rows.items():
+                shared = {"problem": problem, "n": n, "m": m, "target": target, "solver": solver}
+                yield shared | {"relative_target": gaps[target] / ours[target]["optimum"]} | row
+
+
+def _without(outcome: str) -> Row:
+    return {"seconds": None, "outcome": outcome}
+
+
+def _ours(case, targets) -> dict[str, Row]:
+    instance, rows = build(*case), {}
+    optimum = abs(instance.solve(1e-7).upper)  # this compiles, too
+    for target in targets:
+        rtol = None if target == "paper" else float(target)
+        instance.solve(rtol)
+        seconds, result = median_run(lambda rtol=rtol: instance.solve(rtol), 5)
+        lower, upper = instance.bounds(instance.as_program_variables(result.x), result.dual @ result.dual.T)
+        allowed = rtol * max(abs(lower), abs(upper)) if rtol else 0.002 * instance.norm
+        reached = {"seconds": seconds, "outcome": "solved"} if upper - lower <= allowed else _without("gap not reached")
+        rows[target] = reached | {"gap": upper - lower, "allowed": allowed, "optimum": optimum}
+    return rows
+
+
+def _peer(name, case, setting) -> tuple[float, float]:
+    instance = build(*case)
+    seconds, y, Y = solvers.PEERS[name](instance.program, setting)
+    if not (np.isfinite(y).all() and np.isfinite(Y).all()):
+        return seconds, np.inf
+    with np.errstate(invalid="ignore", divide="ignore"):  # a very loose answer may be all zeros
+        lower, upper = instance.bounds(y, Y)
+    return seconds, upper - lower if np.isfinite(upper - lower) else np.inf
+
+
+def _ladder(name, case, gaps) -> Iterator[tuple[str, Row]]:
+    """Tighten the peer's tolerance until each gap is reached. Only the run that reaches it is charged."""
+    step = 10**0.5 if name == "SCS" else 10.0  # an interior-point method gains a digit in an iteration or two
+    waiting, setting, failure = dict(gaps), LOOSEST, _without("gap not reached")
+    while waiting and setting > TIGHTEST / 2:
+        try:
+            seconds, gap = isolated(_peer, name, case, setting, **LIMITS)
+        except LimitHit as limit:
+            failure = _without(str(limit)) | {"setting": setting}
+            break
+        for target in [target for target, allowed in waiting.items() if gap <= allowed]:
+            del waiting[target]
+            yield target, {"seconds": seconds, "outcome": "solved", "gap": gap, "setting": setting}
+        # Pass over a rung only where the gap is more than ten times too wide for it.
+        setting /= step
+        while waiting and np.isfinite(gap) and (gap := gap / step) > 10 * max(waiting.values()):
+            setting /= step
+    for target in waiting:
+        yield target, failure
+
+
+def _transcribed(case) -> Row:
+    instance = build(*case)
+    matrices, allowed = instance.matrices, 0.002 * instance.norm
+    seconds, (x, Y, _) = timed(
+        lambda: transcription.solve(matrices, transcription.power_method_norm(matrices), allowed)
+    )
+    lower, upper = instance.bounds(x, Y)
+    return {"seconds": seconds, "outcome": "solved", "gap": upper - lower}
+
+
+def _plain(case) -> Row:
+    try:
+        return isolated(_transcribed, case, **LIMITS)
+    except LimitHit as limit:
+        return _without(str(limit))

@@ -1,0 +1,27 @@
+# For conda and Binder. A test keeps this in step with pyproject.toml.
+name: fomcore
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - h5py>=3.10
+  - numba>=0.61
+  - numpy>=2.0
+  - psutil>=5.9
+  - scipy>=1.16
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - jupyterlab>=4.2
+  - latex2mathml>=3.77
+  - markdown-it-py>=3.0
+  - matplotlib>=3.9
+  - mdit-py-plugins>=0.4
+  - nbconvert>=7.16
+  - papermill>=2.6
+  - tabulate>=0.9
+  - distributed>=2024.8
+  - pip
+  - pip:
+      - --editable .

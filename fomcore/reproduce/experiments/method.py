@@ -1,0 +1,158 @@
+"""The theorems of Section 2, watched on two small problems."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ... import MatrixGame, Simplex, theory
+from ...arrays import Array
+from ...methods import rules
+from ...methods.accelerated import Rule, accelerated
+from ...methods.function import FunctionOracle
+from ...methods.oracle import Oracle
+from .. import drawing
+from ..claims import Claim, threshold
+from ..settings import Settings
+from ..study import Study
+
+ROUNDING_LEVEL = 1e-12  # of the first error; below it, a measured error is noise
+
+
+@dataclass(frozen=True)
+class Trace:
+    """For t = 0, …, T."""
+
+    error: Array
+    bound: Array
+    lipschitz: Array  # L_t/L
+    beta: Array
+    slack: Array  # of inequality (I_t), over Γ_t
+
+    def holds(self, margin: Array) -> bool:
+        return bool((margin >= -ROUNDING_LEVEL * self.bound[0]).all())
+
+
+def _rules(settings: Settings) -> dict[str, Rule]:
+    return {
+        "original": rules.constant,
+        "aggressive": rules.Aggressive(settings.kappa),
+        "hybrid": rules.Hybrid(settings.alpha, settings.kappa),
+    }
+
+
+def least_squares(dimension: int, seed: int) -> tuple[Array, Array, Array]:
+    """A, b and the minimiser of ½‖Ax − b‖² on the simplex, for which b is built to meet the conditions."""
+    generator = np.random.default_rng(seed)
+    matrix = generator.standard_normal((2 * dimension, dimension)) / math.sqrt(2 * dimension)
+    support = np.arange(dimension) <= dimension // 3
+    best = support * generator.random(dimension)
+    best /= best.sum()
+    gradient = 0.05 * ~support * generator.random(dimension)
+    return matrix, matrix @ (best - np.linalg.solve(matrix.T @ matrix, gradient)), best
+
+
+def _trace(oracle: Oracle, domain: Simplex, lipschitz: float, rule: Rule, steps: int) -> tuple[Array, ...]:
+    """The upper and lower bound, χ_t, L_t, β_t and the slack of (I_t)."""
+    rows = []
+    for step in itertools.islice(accelerated(oracle, domain, lipschitz, rule), steps + 1):
+        at_u, total = step.at_u or oracle.evaluate(step.u), (step.t + 1) * (step.t + 2) / 4
+        # ψ_t less Γ_t·f(u_t) and χ_t. The model of a smoothed function lies above its tangents, so that the
+        # slack is that of (I_t) itself only for a function that is smooth to begin with.
+        psi = total * (step.model.intercept + step.model.slope @ step.z) + step.lipschitz * domain.distance(step.z)
+        slack = (psi - step.chi) / total - at_u.value
+        rows.append((at_u.upper, oracle.lower_bound(step.model), step.chi, step.lipschitz, step.beta, slack))
+    return tuple(np.array(rows).T)
+
+
+@cache
+def least_squares_traces(settings: Settings) -> dict[str, Trace]:
+    matrix, target, best = least_squares(settings.dimension, settings.seeds[0])
+    domain, lipschitz = Simplex(settings.dimension), float(np.abs(matrix.T @ matrix).max())
+
+    def function(x: Array) -> tuple[float, Array]:
+        residual = matrix @ x - target
+        return float(residual @ residual) / 2, matrix.T @ residual
+
+    traces = {}
+    for name, rule in _rules(settings).items():
+        upper, _, chi, local, beta, slack = _trace(
+            FunctionOracle(function, domain, lipschitz), domain, lipschitz, rule, settings.steps
+        )
+        bound = [theory.corollary_2_1(t, local[t], domain.distance(best), chi[t]) for t in range(chi.size)]
+        traces[name] = Trace(upper - function(best)[0], np.array(bound), local / lipschitz, beta, slack)
+    return traces
+
+
+@cache
+def game_traces(settings: Settings) -> dict[str, Trace]:
+    """With the standard μ for T = `steps`."""
+    generator = np.random.default_rng(settings.seeds[0])
+    game = MatrixGame(generator.uniform(-1, 1, (2 * settings.dimension, settings.dimension)))
+    domain = Simplex(settings.dimension)
+    constants = game.norm, domain.max_distance, game.dual_range
+    smoothing = theory.hybrid_smoothing(settings.steps, *constants)
+    lipschitz = theory.smoothed_lipschitz(smoothing, game.norm)
+    traces = {}
+    for name, rule in _rules(settings).items():
+        oracle = game._oracle("exact", fixed_accuracy=None, seed=0, keep_dual=False)
+        oracle.smoothing = smoothing
+        upper, lower, chi, local, beta, slack = _trace(oracle, domain, lipschitz, rule, settings.steps)
+        bound = [theory.theorem_2_4(t, smoothing, *constants, chi[t]) for t in range(chi.size)]
+        traces[name] = Trace(upper - lower, np.array(bound), local / lipschitz, beta, slack)
+    return traces
+
+
+def _figure(name: str, traces: dict[str, Trace], measured: str, theorem: str) -> Figure:
+    figure, axes = drawing.panels(name, 2, 3, sharex=True, sharey="row")
+    figure.set_figheight(5.6)
+    for top, bottom, (rule, trace) in zip(axes[:3], axes[3:], traces.items(), strict=True):
+        t = np.arange(1, trace.error.size)
+        top.loglog(t, trace.bound[1:], "--", color=drawing.GREY, label=f"bound of {theorem}")
+        top.loglog(t, np.maximum(trace.error[1:], ROUNDING_LEVEL * trace.error[0]), color=drawing.BLUE, label=measured)
+        bottom.axhline(1, linestyle=":", color=drawing.GREY, label="$L$")
+        bottom.loglog(t, trace.lipschitz[1:], color=drawing.ORANGE, linewidth=1, label="$L_t$")
+        top.set_title(rule)
+        bottom.set_xlabel("iteration $t$")
+    axes[0].set_ylabel(measured)
+    axes[3].set_ylabel("$L_t / L$")
+    drawing.legend_below(figure)
+    return figure
+
+
+def least_squares_figure(study: Study) -> Figure:
+    return _figure("method-least-squares", least_squares_traces(study.settings), "error $f(u_t) - f^*$", "Theorem 2.2")
+
+
+def game_figure(study: Study) -> Figure:
+    return _figure("method-game", game_traces(study.settings), "duality gap", "Theorem 2.4")
+
+
+def claims(study: Study) -> list[Claim]:
+    squares, game = least_squares_traces(study.settings), game_traces(study.settings)
+
+    def always(statement: str, checks: list[bool]) -> Claim:
+        return Claim(statement, "at every iteration", f"for {sum(checks)} of {len(checks)} rules", "rounding", checks)
+
+    alpha, peaks = study.settings.alpha, [float(traces["hybrid"].beta.max()) for traces in (squares, game)]
+    return [
+        always("Theorem 2.1: (I_t) holds, least squares", [trace.holds(trace.slack) for trace in squares.values()]),
+        always(
+            "Theorem 2.2 bounds the error, least squares",
+            [trace.holds(trace.bound - trace.error) for trace in squares.values()],
+        ),
+        always(
+            "Theorem 2.4 bounds the gap, matrix game",
+            [trace.holds(trace.bound - trace.error) for trace in game.values()],
+        ),
+        threshold(
+            "The hybrid rule keeps β_t ≤ α, on those two problems",
+            f"at most {alpha:g}",
+            peaks,
+            "as published",
+            lambda peak: peak <= alpha,
+        ),
+    ]

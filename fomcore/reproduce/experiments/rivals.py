@@ -1,0 +1,154 @@
+"""What the paper leaves open about its rule: other families and tolerances, α and κ, and backtracking."""
+
+from dataclasses import replace
+
+from matplotlib.figure import Figure
+
+from .. import drawing
+from ..claims import Claim, threshold
+from ..runs import Run, runs_of
+from ..settings import Settings
+from ..study import Study
+from ..tables import Table, number
+from .instances import odd_runs
+
+METHODS = ("original", "hybrid", "backtracking")
+
+
+def _families(settings: Settings) -> list[str]:
+    return list(dict.fromkeys([settings.family, "gaussian"]))
+
+
+def _tightened(settings: Settings, family: str, factor: float, method: str) -> list[Run]:
+    changed = replace(settings, family=family, epsilon=settings.epsilon / factor)
+    return runs_of(changed, method, settings.study_size, settings.study_seeds)
+
+
+def _varied(settings: Settings, name: str, n: int) -> dict[float, list[Run]]:
+    values = getattr(settings, f"{name}s")
+    return {value: runs_of(settings.changed(**{name: value}), "hybrid", n, settings.study_seeds) for value in values}
+
+
+def _contests(settings: Settings) -> dict[str, dict[str, list[Run]]]:
+    """The runs of each method, in each setting where they are compared."""
+    contests = {
+        f"{settings.family}, n = {settings.odd_size}, ε = {settings.epsilon:g}": {
+            method: odd_runs(settings, method) for method in METHODS[1:]
+        }
+    }
+    for family in _families(settings):
+        for factor in settings.tightenings:
+            label = f"{family}, n = {settings.study_size}, ε = {settings.epsilon / factor:g}"
+            contests[label] = {method: _tightened(settings, family, factor, method) for method in METHODS}
+    return contests
+
+
+def _claimed(settings: Settings) -> dict[int, dict[str, list[Run]]]:
+    """The two contests at the paper's tolerance that the table of claims rests on."""
+    return {
+        settings.odd_size: {method: odd_runs(settings, method) for method in METHODS[1:]},
+        settings.study_size: {method: _tightened(settings, settings.family, 1, method) for method in METHODS[1:]},
+    }
+
+
+def claim_runs(settings: Settings) -> list[Run]:
+    return [run for contest in _claimed(settings).values() for runs in contest.values() for run in runs]
+
+
+def plan(settings: Settings) -> list[Run]:
+    groups = list(_contests(settings).values())
+    varied = [
+        _varied(settings, name, n) for name in ("alpha", "kappa") for n in (settings.odd_size, settings.study_size)
+    ]
+    return claim_runs(settings) + [run for group in (*groups, *varied) for runs in group.values() for run in runs]
+
+
+def tolerance_figure(study: Study) -> Figure:
+    settings, families = study.settings, _families(study.settings)
+    figure, axes = drawing.panels("open-tolerance", 1, len(families), sharey=True)
+    for ax, family in zip(axes, families, strict=True):
+        for method in METHODS:
+            colour = drawing.METHOD_COLOURS[method]
+            runs = {
+                settings.epsilon / factor: _tightened(settings, family, factor, method)
+                for factor in settings.tightenings
+            }
+            for epsilon, own in runs.items():
+                calls = study.values(own, "oracle_calls")
+                ax.plot([epsilon] * len(calls), calls, "_", color=colour, alpha=0.5, markersize=14)
+            drawing.line(
+                ax,
+                {epsilon: study.mean(own, "oracle_calls") for epsilon, own in runs.items()},
+                color=colour,
+                label=method,
+            )
+        drawing.ticks_at(ax, list(runs), "tolerance ε (tighter to the right)")
+        ax.invert_xaxis()
+        ax.set(yscale="log", title=f'"{family}" family, n = {settings.study_size}')
+    axes[0].set_ylabel("eigendecompositions (mean, and each seed)")
+    drawing.legend_below(figure)
+    return figure
+
+
+def _ratio(study: Study, contest: dict[str, list[Run]], rival: str) -> float | None:
+    """How many times more eigendecompositions the rival takes than the hybrid method."""
+    theirs, ours = (study.mean(contest.get(method, []), "oracle_calls") for method in (rival, "hybrid"))
+    return theirs / ours if theirs and ours else None
+
+
+def contest_table(study: Study) -> Table:
+    rows = []
+    for label, contest in _contests(study.settings).items():
+        calls = [number(study.mean(contest.get(method, []), "oracle_calls")) for method in METHODS]
+        ratios = [number(_ratio(study, contest, rival)) for rival in ("original", "backtracking")]
+        rows.append([label, str(len(contest["hybrid"])), *calls, *ratios])
+    header = ["instances", "seeds", *METHODS, "original / hybrid", "backtracking / hybrid"]
+    return Table("open-contest", "Mean eigendecompositions, with or without vectors, to a certified gap.", header, rows)
+
+
+def contest_finding(study: Study) -> str:
+    paragraphs = []
+    for rival in ("original", "backtracking"):
+        ratios = {
+            label: ratio
+            for label, contest in _contests(study.settings).items()
+            if (ratio := _ratio(study, contest, rival))
+        }
+        wins = "; ".join(f"{label} ({number(ratio)}×)" for label, ratio in ratios.items() if ratio > 1)
+        losses = "; ".join(f"{label} ({number(1 / ratio)}×)" for label, ratio in ratios.items() if ratio <= 1)
+        name = "the original method" if rival == "original" else rival
+        paragraphs.append(
+            f"**Against {name}, the paper's rule wins** on: {wins or 'none of these'}. **It loses** on: {losses or 'none of these'}."
+        )
+    return "\n\n".join(paragraphs)
+
+
+def sensitivity_figure(study: Study) -> Figure:
+    settings = study.settings
+    figure, axes = drawing.panels("open-sensitivity", 1, 2, sharey=True)
+    for ax, name, symbol in zip(axes, ("alpha", "kappa"), "ακ", strict=True):
+        for n, colour in ((settings.odd_size, drawing.RED), (settings.study_size, drawing.BLUE)):
+            varied = dict(enumerate(_varied(settings, name, n).values()))
+            for place, runs in varied.items():
+                counts = study.values(runs, "iterations")
+                ax.plot([place] * len(counts), counts, "_", color=colour, alpha=0.5, markersize=14)
+            drawing.line(
+                ax,
+                {place: study.median(runs, "iterations") for place, runs in varied.items()},
+                color=colour,
+                label=f"n = {n}",
+            )
+        ax.set_xticks(list(varied), [f"{value:g}" for value in getattr(settings, f"{name}s")])
+        ax.set(yscale="log", xlabel=symbol, title=f"Changing {symbol} alone")
+    axes[0].set_ylabel("iterations (median, and each seed)")
+    drawing.legend_below(figure)
+    return figure
+
+
+def claims(study: Study) -> list[Claim]:
+    sizes = _claimed(study.settings)
+    ratios = [study.comparable(_ratio(study, contest, "backtracking")) for contest in sizes.values()]
+    statement = (
+        f"The rule is cheaper than backtracking (their eigendecompositions over its), n = {', '.join(map(str, sizes))}"
+    )
+    return [threshold(statement, "argued, not measured", ratios, "above 1", lambda ratio: ratio > 1)]

@@ -1,0 +1,167 @@
+"""Tables and figures of the stored benchmark measurements."""
+
+import json
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from .. import drawing
+from ..resources import ROOT
+from ..tables import NOT_RUN, Table, number
+
+Row = dict[str, Any]
+OURS, PLAIN = "fomcore", "transcription"
+SOLVERS = {
+    OURS: drawing.BLUE,
+    "SCS": drawing.ORANGE,
+    "Clarabel": drawing.PURPLE,
+    "SDPA": drawing.GREEN,
+    "CSDP": drawing.RED,
+    PLAIN: drawing.GREY,
+}
+FAMILIES = ("paper", "gaussian")
+ACCURACY_SIZE = 200
+
+
+def _stored(name: str) -> dict[str, Any]:
+    path = ROOT / "benchmarks" / "results" / f"{name}.json"
+    return json.loads(path.read_text(encoding="utf-8")) if path.exists() else {"rows": []}
+
+
+def machine() -> str:
+    stored = _stored("peers")
+    if not stored["rows"]:
+        return "The peers were not run."
+    peers = dict.fromkeys(f"{row['solver']} {row['version']}" for row in stored["rows"] if row.get("version"))
+    return f"Measured with {stored['threads']} threads on: {stored['processor']}. The peers are {', '.join(peers)}."
+
+
+def _draw(ax: Any, rows: list[Row], across: str) -> None:
+    for solver, colour in SOLVERS.items():
+        points = {row[across]: row["seconds"] for row in rows if row["solver"] == solver}
+        drawing.line(
+            ax, dict(sorted(points.items())), color=colour, label=solver, linewidth=2.5 if solver == OURS else 1.3
+        )
+    ax.set_yscale("log")
+
+
+def _accuracy(target: str) -> str:
+    return "the paper's tolerance" if target == "paper" else f"rtol = {target}"
+
+
+def size_figure() -> Figure:
+    figure, axes = drawing.panels("speed-size", 2, 2, sharey=True)
+    cases = [(family, target) for target in ("paper", "1e-5") for family in FAMILIES]
+    for ax, (family, target) in zip(axes, cases, strict=True):
+        rows = [
+            row
+            for row in _stored("peers")["rows"]
+            if (row["problem"], row["target"], row["m"]) == (family, target, 100)
+        ]
+        _draw(ax, rows, "n")
+        drawing.ticks_at(ax, sorted({row["n"] for row in rows}))
+        ax.set_title(f'"{family}" family, {_accuracy(target)}')
+    for ax in axes[::2]:
+        ax.set_ylabel("seconds")
+    drawing.legend_below(figure, 6)
+    return figure
+
+
+def accuracy_figure() -> Figure:
+    figure, axes = drawing.panels("speed-accuracy", 1, 2, sharey=True)
+    for ax, family in zip(axes, FAMILIES, strict=True):
+        rows = [
+            row
+            for row in _stored("peers")["rows"]
+            if (row["problem"], row["n"], row["m"]) == (family, ACCURACY_SIZE, 100)
+        ]
+        _draw(ax, rows, "relative_target")
+        ax.set(
+            xscale="log", xlabel="gap / optimum (tighter to the right)", title=f'"{family}" family, n = {ACCURACY_SIZE}'
+        )
+        ax.invert_xaxis()
+    axes[0].set_ylabel("seconds")
+    drawing.legend_below(figure, 6)
+    return figure
+
+
+def peers_table() -> Table:
+    cases: dict[tuple[Any, ...], dict[str, Row]] = {}
+    for row in _stored("peers")["rows"]:
+        cases.setdefault((row["problem"], row["n"], row["m"], row["target"]), {})[row["solver"]] = row
+    rows = []
+    for case, solvers in cases.items():
+        cells = [
+            number(solvers[name]["seconds"], solvers[name]["outcome"]) if name in solvers else "–" for name in SOLVERS
+        ]
+        peers = [row["seconds"] for name, row in solvers.items() if name not in (OURS, PLAIN) and row["seconds"]]
+        ours = solvers[OURS]["seconds"]
+        rows.append([*map(str, case), *cells, number(min(peers) / ours if peers and ours else None, "–")])
+    caption = 'Seconds to a certified gap: 0.002 of the norm ("paper"), or relative to the optimum.'
+    return Table("speed-peers", caption, ["problem", "n", "m", "gap", *SOLVERS, "fastest peer / ours"], rows)
+
+
+def iteration_table() -> Table:
+    rows = [
+        [str(row["n"]), *map(number, (
+            row["plain_seconds"], row["hybrid_seconds"], row["plain_seconds"] / row["hybrid_seconds"],
+            1e3 * row["eigh_seconds"], 1e3 * row["iteration_seconds"], row["iteration_seconds"] / row["eigh_seconds"],
+        ))]
+        for row in _stored("iteration")["rows"]
+    ]  # fmt: skip
+    header = [
+        "n",
+        "plain hybrid solve, s",
+        "ours, s",
+        "plain / ours",
+        "eigh, ms",
+        "original iteration, ms",
+        "iteration / eigh",
+    ]
+    return Table("speed-iteration", 'The "paper" family with the exact oracle.', header, rows)
+
+
+def large_table() -> Table:
+    rows = [
+        [str(row["n"]), f"{row['density']:g}", str(row["iterations"]), *map(number, (
+            row["generation_seconds"], row["seconds"], row["eigh_seconds"],
+            row["eigh_seconds"] and row["seconds"] / row["eigh_seconds"], row["peak_bytes"] / 1e9,
+        )), f"fails with chance < {row['failure_probability']:.0e}" if row["failure_probability"] else "proved"]
+        for row in _stored("large")["rows"]
+    ]  # fmt: skip
+    header = [
+        "n",
+        "density",
+        "iterations",
+        "generation, s",
+        "solve, s",
+        "eigh, s",
+        "solve / eigh",
+        "peak GB",
+        "upper bound",
+    ]
+    caption = "A hybrid solve with the sketch, norm estimate and certificate included, beside one numpy.linalg.eigh."
+    return Table("speed-large", caption, header, rows)
+
+
+def kernels_table() -> Table:
+    rows = [
+        [
+            row["kernel"],
+            row["limit"],
+            f"{number(row['rate'])} {row['unit']}",
+            f"{number(row['peak'])} {row['unit']}",
+            f"{row['rate'] / row['peak']:.0%}",
+        ]
+        for row in _stored("kernels")["rows"]
+    ]
+    header = ["kernel", "limited by", "reached", "limit", "share"]
+    return Table("speed-kernels", "Each kernel beside a limit that is measured in the same run.", header, rows)
+
+
+def startup_table() -> Table:
+    stored = _stored("startup")["rows"]
+    rows = [[row["process"], number(row["seconds"]), number(row["seconds"] / stored[0]["seconds"])] for row in stored]
+    return Table(
+        "speed-startup", "Whole processes.", ["process", "seconds", "over the first row"], rows or [[NOT_RUN] * 3]
+    )

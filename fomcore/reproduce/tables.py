@@ -1,0 +1,65 @@
+"""A table of text, and its forms: HTML, CSV, Markdown and LaTeX."""
+
+import csv
+import html
+import io
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from tabulate import tabulate
+
+from .store import write_whole
+
+NOT_RUN = "not run"
+_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$",
+    "α": r"$\alpha$", "β": r"$\beta$", "ε": r"$\epsilon$", "κ": r"$\kappa$", "μ": r"$\mu$", "≤": r"$\le$",
+    "≥": r"$\ge$", "±": r"$\pm$", "×": r"$\times$", "–": "--",
+}  # fmt: skip
+
+
+@dataclass(frozen=True, repr=False)
+class Table:
+    name: str
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    def _render(self, form: str, escape: dict[str, str] | None = None) -> str:
+        header, *rows = (
+            [cell.translate(str.maketrans(escape or {})) for cell in row] for row in (self.header, *self.rows)
+        )
+        sides = [
+            "right" if all(re.fullmatch(r"[-\d>].{0,14}|not run|–|", row[k]) for row in self.rows) else "left"
+            for k in range(len(header))
+        ]
+        return tabulate(rows, header, form, disable_numparse=True, colalign=sides if rows else None)
+
+    def __repr__(self) -> str:
+        return f"{self.caption}\n\n{self._render('simple')}"
+
+    def _repr_html_(self) -> str:
+        return str(self._render("html")).replace("<table>", f"<table><caption>{html.escape(self.caption)}</caption>", 1)
+
+    def write(self, folder: Path) -> None:
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows([self.header, *self.rows])
+        write_whole(folder / f"{self.name}.csv", text.getvalue())
+        markdown = self._render("pipe", {character: "\\" + character for character in "|*<\\"})
+        write_whole(folder / f"{self.name}.md", f"{self.caption}\n\n{markdown}\n")
+        caption = self.caption.translate(str.maketrans(_LATEX))
+        latex = f"\\begin{{table}}\n\\centering\n\\caption{{{caption}}}\n{self._render('latex_raw', _LATEX)}\n\\end{{table}}\n"
+        write_whole(folder / f"{self.name}.tex", latex)
+
+
+def number(value: float | None, missing: str = NOT_RUN) -> str:
+    """Three significant digits, but whole numbers in full."""
+    if value is None:
+        return missing
+    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def percent(share: float | None, missing: str = NOT_RUN) -> str:
+    return missing if share is None else f"{100 * share:.2f}%"

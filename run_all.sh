@@ -1,0 +1,29 @@
+#!/usr/bin/env bash
+# ./run_all.sh [smoke|quick|paper] [options]   reproduce the paper; --help lists the options
+# ./run_all.sh test [pytest options]           lint, types and tests
+# PYTHON names the interpreter that .venv is made from (default: python3, version 3.11 or later).
+set -euo pipefail
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
+venv=$root/.venv
+
+# Install an editable copy with these extras, unless this checkout and pyproject.toml already have.
+set_up() {
+    local stamp=$venv/installed-$1 wanted
+    wanted="$root $(cksum < "$root/pyproject.toml")"
+    if [[ -x $venv/bin/python && -f $stamp && $(< "$stamp") == "$wanted" ]]; then return; fi
+    echo "Setting up .venv with the extras: $1" >&2
+    "$venv/bin/python" -m pip --version > /dev/null 2>&1 || "${PYTHON:-python3}" -m venv "$venv"
+    (cd "$root" && "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable ".[$1]")
+    echo "$wanted" > "$stamp"
+}
+
+if [[ ${1:-} == test ]]; then
+    set_up notebooks,cluster,test
+    cd "$root"
+    "$venv/bin/python" -m ruff check .
+    "$venv/bin/python" -m ruff format --check .
+    "$venv/bin/python" -m mypy
+    exec "$venv/bin/python" -m pytest "${@:2}"
+fi
+if [[ " $* " == *" --scheduler"* ]]; then set_up notebooks,cluster; else set_up notebooks; fi
+exec "$venv/bin/fomcore" reproduce --out "$root" "$@"

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+from fomcore import Ball, Box, Simplex
+from fomcore.domains.protocol import check_domain, check_start
+from fomcore.domains.recentred import Recentred
+
+DOMAINS = [
+    Simplex(4),
+    Simplex(4, "euclidean"),
+    Box([-1, 0, 2, 5], [1, 3, 2, 6]),
+    Ball([1, -2, 0, 3], 1.5),
+    Recentred(Simplex(4), np.array([0.7, 0.1, 0.15, 0.05])),
+    Recentred(Box(0, np.ones(4)), np.array([0, 1, 0.2, 0.5])),
+]
+
+
+@pytest.mark.parametrize("domain", DOMAINS, ids=lambda domain: type(domain).__name__)
+def test_each_domain_keeps_the_protocol(domain, generator):
+    points = [domain.mirror(scale * generator.standard_normal(4))[0] for scale in (0.1, 1, 3, 50) for _ in range(10)]
+    assert domain.distance(domain.center) == pytest.approx(0, abs=1e-15)
+    for _ in range(10):
+        dual = 2 * generator.standard_normal(4)
+        z, z_dual = domain.mirror(dual)
+        assert z_dual == pytest.approx(domain.distance_gradient(z))
+        for x in points:
+            assert domain.distance(x) <= domain.max_distance + 1e-12
+            assert dual @ x >= domain.linear_minimum(dual) - 1e-12
+            assert dual @ x - domain.distance(x) <= dual @ z - domain.distance(z) + 1e-12
+            bregman = domain.distance(x) - domain.distance(z) - z_dual @ (x - z)
+            assert bregman >= np.linalg.norm(x - z, domain.norm_order) ** 2 / 2 - 1e-12
+        assert dual @ domain.mirror(-1e9 * dual)[0] == pytest.approx(domain.linear_minimum(dual), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: Simplex(0), "m must be at least 1"),
+        (lambda: Simplex(2.5), "m must be an integer"),
+        (lambda: Simplex(2, "round"), "geometry"),
+        (lambda: Box([0, 2], [1, 1]), r"lower\[1\]"),
+        (lambda: Box([0, 0], [1, np.inf]), "upper is not finite"),
+        (lambda: Box([0, 0], [1, 1, 1]), "shape"),
+        (lambda: Ball([0], -1), "radius"),
+        (lambda: check_domain("domain", object()), "lacks center"),
+        (lambda: check_domain("domain", Simplex(2), 3), "dimension 2"),
+        (lambda: check_start(Simplex(2), [0.7, 0.7]), "x0 lies outside"),
+        (lambda: check_start(Simplex(2), [1.5, -0.5]), "x0 lies outside"),
+        (lambda: check_start(Ball([0, 0], 1), [1, 1]), "x0 lies outside"),
+    ],
+)
+def test_bad_input_is_named(make, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        make()

@@ -1,0 +1,127 @@
+"""The assembly, block, tridiagonal and per-matrix kernels against NumPy."""
+
+import numpy as np
+import pytest
+from numpy.polynomial import chebyshev
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from support import symmetric
+
+import fomcore
+from fomcore import threads
+from fomcore.kernels import blocks, matrices, tridiagonal
+from fomcore.kernels.lanes import WIDTH, empty_panels
+from fomcore.spectral.krylov import SparseAction
+from fomcore.spectral.stack import JointStack, ScatteredStack
+
+N = 101  # more entries than one chunk, and no multiple of any unrolling
+
+
+@pytest.fixture(params=[(1.0, JointStack), (0.01, ScatteredStack)])
+def stored(request, generator):
+    density, layout = request.param
+    arrays = symmetric(generator, 13, N, density)
+    stack = fomcore.EigenvalueProblem([sparse.csr_array(array) for array in arrays])._stack
+    assert isinstance(stack, layout)
+    return arrays, stack
+
+
+def test_assembly(stored, generator):
+    arrays, stack = stored
+    x, lower = generator.standard_normal(13), np.zeros((N, N), order="F")
+    stack.pattern.fill(lower, stack.combine(x))
+    assert_allclose(lower, np.tril(np.tensordot(x, arrays, 1)), atol=1e-13)
+
+
+@pytest.mark.parametrize("width", [1, 16, 37])
+def test_gradient(stored, generator, width):
+    arrays, stack = stored
+    factor = generator.standard_normal((N, width))
+    assert_allclose(stack.inner(stack.pattern.gram(factor)), np.tensordot(arrays, factor @ factor.T), atol=1e-10)
+
+
+def test_results_do_not_depend_on_the_thread_count(stored, generator):
+    _, stack = stored
+    x = generator.standard_normal(13)
+    with threads.at_most(1):
+        serial = stack.inner(stack.combine(x))
+    assert_array_equal(stack.inner(stack.combine(x)), serial)
+
+
+def test_norms(stored, generator):
+    arrays, stack = stored
+    assert_allclose(stack.frobenius, np.linalg.norm(arrays, axis=(1, 2)))
+    norms, shifts, start = np.empty(13), generator.standard_normal(13), generator.standard_normal(N)
+    matrices.spectral_norms(stack.triangles, np.arange(13), shifts, start / np.linalg.norm(start), 0.0, 1e-10, norms)
+    assert_allclose(norms, np.linalg.norm(arrays + shifts[:, None, None] * np.eye(N), 2, axis=(1, 2)), rtol=1e-8)
+
+
+def test_rotations(stored, generator):
+    arrays, stack = stored
+    basis, panel = generator.standard_normal((N, 20)), empty_panels(N, dtype=np.float64)
+    panel[:] = basis[:, :WIDTH]
+    images, rotated = np.empty((13, 5, N)), np.empty((13, 5, 20))
+    matrices.panel_images(stack.triangles, panel, images)
+    matrices.rotate_entries(stack.triangles, basis, rotated)
+    assert_allclose(images, basis.T[:5] @ arrays, atol=1e-12)
+    assert_allclose(rotated, basis.T[:5] @ arrays @ basis, atol=1e-10)
+
+
+def test_block_product_and_chebyshev_recurrence(stored, generator):
+    arrays, stack = stored
+    values, vectors = np.linalg.eigh(arrays[0])
+    probes, series = generator.standard_normal((N, WIDTH), np.float32), generator.standard_normal(7)
+    action = SparseAction(stack.pattern, stack.combine(np.eye(13)[0]))
+    scaled = (2 * values - values[0] - values[-1]) / (values[-1] - values[0])
+    expected = (vectors * chebyshev.chebval(scaled, series)) @ vectors.T @ probes
+    assert_allclose(action.apply_series(series, values[0], values[-1], probes), expected, atol=2e-4)
+
+
+def test_lanczos_step_builds_the_tridiagonal_matrix(generator):
+    matrix = symmetric(generator, 1, 40)[0].astype(np.float32)
+    current, older = (
+        np.linalg.qr(generator.standard_normal((40, WIDTH), np.float32))[0].copy(),
+        np.zeros((40, WIDTH), np.float32),
+    )
+    alphas, betas, basis = *np.empty((2, 4, WIDTH)), []
+    for step in range(4):
+        basis.append(current[:, 3].copy())
+        blocks.lanczos_step(matrix @ current, current, older, alphas, betas, step)
+        current, older = older, current
+    assert_allclose(np.array(basis) @ matrix @ np.array(basis).T, as_matrix(alphas[:, 3], betas[:3, 3]), atol=1e-4)
+
+
+def as_matrix(diagonal, coupling):
+    return np.diag(diagonal) + np.diag(coupling, 1) + np.diag(coupling, -1)
+
+
+@pytest.mark.parametrize("degree", [1, 6, 40])
+def test_tridiagonal_kernels(generator, degree):
+    diagonal, coupling = generator.uniform(-0.3, 0.3, 25), generator.uniform(-0.3, 0.3, 24)
+    values, vectors = np.linalg.eigh(as_matrix(diagonal, coupling))
+    assert tridiagonal.count_above(diagonal, coupling, 0.1) == np.count_nonzero(values > 0.1)
+    assert_allclose(
+        [tridiagonal.largest_eigenvalue(diagonal, coupling, sign) for sign in (1.0, -1.0)], [values[-1], -values[0]]
+    )
+    series, band = generator.standard_normal(degree + 1), np.zeros((25, 25))
+    squares = tridiagonal.banded_polynomial(diagonal, coupling, series, band)
+    assert_allclose(band, (vectors * chebyshev.chebval(values, series)) @ vectors.T, atol=1e-12)
+    assert squares == pytest.approx(np.square(band).sum())
+
+
+@pytest.mark.parametrize("rate", [0.0, 0.01, 3.0, 2000.0])
+def test_exponential_series(rate):
+    points = np.linspace(-1, 1, 501)
+    series = tridiagonal.exponential_series(rate, 1e-16)
+    assert_allclose(chebyshev.chebval(points, series), np.exp(rate * (points - 1)), atol=1e-12)
+
+
+def test_weight_beyond_bounds_the_true_weights(generator):
+    # Lanczos from e_1 on a tridiagonal matrix returns that matrix.
+    diagonal, coupling = generator.standard_normal(30), generator.uniform(0.5, 1, 29)
+    values, vectors = np.linalg.eigh(as_matrix(diagonal, coupling))
+    for steps in (3, 10, 29):
+        for level in np.linspace(values[0], values[-1], 40):
+            bound = tridiagonal.weight_beyond(diagonal[:steps], coupling[:steps], 1.0, level)
+            assert np.square(vectors[0, values >= level]).max() <= bound + 1e-12
+    assert tridiagonal.weight_beyond(diagonal[:29], coupling, 1.0, values[-1] + 1) < 1e-12

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from scipy.optimize import lsq_linear
+from support import METHODS, assert_brackets, least_squares, unfinished
+
+from fomcore import Ball, Box, Simplex, minimize
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("method", METHODS)
+def test_box_least_squares_brackets_scipy(method, seed):
+    generator = np.random.default_rng(seed)
+    matrix, target = generator.standard_normal((20, 8)), 3 * generator.standard_normal(20)
+    optimum = lsq_linear(matrix, target, (-0.3, 0.5), method="bvls").cost
+    lipschitz = None if method in METHODS[:2] else np.linalg.norm(matrix, 2) ** 2
+    result = minimize(least_squares(matrix, target), Box(-0.3, np.full(8, 0.5)), lipschitz, method, rtol=1e-5)
+    assert result.status == "optimal" and result.gap <= 1e-5 * result.upper
+    assert (result.history.lower <= optimum).all() and (optimum <= result.history.upper).all()
+
+
+@pytest.mark.parametrize("geometry", ["entropy", "euclidean"])
+@pytest.mark.parametrize("method", METHODS)
+def test_a_start_on_a_vertex_does_not_trap(method, geometry):
+    function = least_squares(np.eye(3), np.array([0.0, 1.0, 1.0]))
+    assert_brackets(minimize(function, Simplex(3, geometry), 1.0, method, x0=[1, 0, 0]), 0.25)
+
+
+def test_high_accuracy_and_an_optimum_of_zero(generator):
+    matrix = generator.standard_normal((12, 6))
+    result = minimize(least_squares(matrix, matrix @ np.full(6, 0.1)), Ball(np.zeros(6), 1))
+    assert result.status == "optimal" and result.upper < 1e-9 and result.lower <= 0
+    projection = minimize(least_squares(np.eye(2), np.array([3.0, 4.0])), Ball([0, 0], 1), rtol=1e-11)
+    assert_brackets(projection, 8.0)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_linear_and_constant_functions(method):
+    assert_brackets(minimize(lambda x: (x @ [3, 1, 2], [3, 1, 2]), Simplex(3), 1.0, method), 1.0)
+    assert minimize(lambda x: (0, np.zeros(2)), Box([0, 0], 1), 1.0, method).gap == 0
+
+
+def test_a_function_may_reuse_its_buffers():
+    gradient = np.empty(2)
+
+    def function(x):
+        x -= [2, 0]
+        gradient[:] = x
+        return x @ x / 2, gradient
+
+    assert_brackets(minimize(function, Box([0, -1], 1), 1.0, "hybrid"), 0.5)
+
+
+def test_gamma_as_a_sequence():
+    function = least_squares(np.eye(2), np.array([2.0, 0.3]))
+    with unfinished():
+        listed, formula = (
+            minimize(function, Box([0, 0], 1), 4.0, "original", atol=0, max_iter=5, gamma=gamma)
+            for gamma in ([1] * 6, lambda t: 1)
+        )
+    assert np.array_equal(listed.x, formula.x)
+
+
+def square(x):
+    return 5 * (x - 0.2) @ (x - 0.2), 10 * (x - 0.2)
+
+
+@pytest.mark.parametrize(
+    ("function", "options", "message"),
+    [
+        (lambda x: (1.0, np.ones(4)), {}, r"gradient of fun must have shape \(3,\)"),
+        (lambda x: (1.0, np.ones((3, 1))), {}, "gradient of fun .* shape"),
+        (lambda x: (np.nan, x), {}, "non-finite value"),
+        (lambda x: (1.0, x * np.inf), {}, "gradient of fun is not finite"),
+        (lambda x: 1.0, {}, r"must return \(value, gradient\)"),
+        (lambda x: (square(x)[0], -square(x)[1]), {}, "not convex, or its gradient is wrong"),
+        (square, {"method": "hybrid"}, "needs lipschitz"),
+        (square, {"lipschitz": -1}, "lipschitz must be"),
+        *((square, {"lipschitz": 1, "method": method}, "lipschitz=1 is too small.*at least 10") for method in METHODS),
+        (square, {"lipschitz": 10, "method": "original", "gamma": lambda t: 2}, "γ_0 = 2"),
+        (square, {"lipschitz": 10, "method": "original", "gamma": [1, 3]}, "γ_1 = 3"),
+        (square, {"lipschitz": 10, "method": "original", "gamma": [1, 0.1]}, "gamma ends at γ_1"),
+        (square, {"lipschitz": 10, "method": lambda choice: 0.0}, "the rule chose L_1"),
+    ],
+)
+def test_bad_input_is_named(function, options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        minimize(function, Box(np.zeros(3), 1), **options)

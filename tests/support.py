@@ -1,0 +1,69 @@
+"""Independent answers, and small problems, that several test files share."""
+
+import warnings
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+import fomcore
+
+ROOT = Path(__file__).parents[1]
+METHODS = ("auto", "backtracking", "original", "aggressive", "hybrid")
+
+
+def symmetric(generator, m, n, density=1.0, kind=float):
+    values = generator.standard_normal((m, n, n)).astype(kind)
+    if kind is complex:
+        values += 1j * generator.standard_normal((m, n, n))
+    values *= generator.random((m, n, n)) < density
+    return values + values.conj().transpose(0, 2, 1)
+
+
+def dense(matrices):
+    return np.array([matrix.toarray() if sparse.issparse(matrix) else matrix for matrix in matrices]) * 1.0
+
+
+def matrices_of(problem):
+    return [problem.matrix(j) for j in range(problem.m)]
+
+
+def top_eigenvalue(matrices, x, offset=0):
+    return np.linalg.eigvalsh(offset + np.tensordot(x, dense(matrices), 1))[-1]
+
+
+def dual_value(matrices, factor):
+    return np.einsum("jab,ba->j", dense(matrices), factor @ factor.conj().T).real.min()
+
+
+def cvxpy_optimum(matrices, offset=0, constrain=lambda x: [x >= 0, sum(x) == 1]):
+    import cvxpy
+
+    stack = dense(matrices) + np.zeros(1, np.result_type(offset, np.float64))
+    offset = offset + np.zeros_like(stack[0])
+    if np.iscomplexobj(stack):
+        stack, offset = (np.block([[part.real, -part.imag], [part.imag, part.real]]) for part in (stack, offset))
+    x = cvxpy.Variable(len(stack))
+    combined = offset + sum(x[j] * matrix for j, matrix in enumerate(stack))
+    return cvxpy.Problem(cvxpy.Minimize(cvxpy.lambda_max(combined)), constrain(x)).solve(solver="CLARABEL")
+
+
+def assert_brackets(result, optimum, uncertainty=0.0):
+    """`uncertainty` is that of the reference value."""
+    assert result.lower - uncertainty <= optimum <= result.upper + uncertainty, (optimum, result)
+
+
+@contextmanager
+def unfinished():
+    """For solves that are cut short on purpose."""
+    with warnings.catch_warnings(action="ignore", category=fomcore.ConvergenceWarning):
+        yield
+
+
+def least_squares(matrix, target):
+    def function(x):
+        residual = matrix @ x - target
+        return residual @ residual / 2, matrix.T @ residual
+
+    return function

@@ -1,0 +1,74 @@
+"""Packaging, and the examples in the documentation."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+import zipfile
+
+import numpy as np
+import pytest
+import yaml
+from support import ROOT
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def test_the_conda_environment_matches_pyproject():
+    listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    extras = PROJECT["optional-dependencies"]
+    expected = {
+        f"python{PROJECT['requires-python']}",
+        "pip",
+        *PROJECT["dependencies"],
+        *extras["notebooks"],
+        *extras["cluster"],
+    }
+    assert {entry for entry in listed if isinstance(entry, str)} == expected
+
+
+def test_the_citation_has_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == PROJECT["version"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_resolve(page, tmp_path, monkeypatch):
+    """A page's blocks run in order: `python` ones in one namespace, and `console` ones in a shell."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{sys.prefix}/bin{os.pathsep}{os.environ['PATH']}")
+    text, namespace = page.read_text(), {}
+    for language, code in re.findall(r"^```(python|console)\n(.*?)^```", text, re.S | re.M):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), namespace)
+        else:
+            subprocess.run(["bash", "-ec", "\n".join(re.findall(r"^\$ (.*)", code, re.M))], check=True)
+    for link in re.findall(r"\]\(([^)#:]+)[)#]", text):
+        assert (page.parent / link).exists(), link
+
+
+def test_the_wheel_works_alone_with_no_writable_cache(tmp_path):
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path)
+    bundled = tmp_path / "fomcore/reproduce/bundled"
+    for pattern in ("notebooks/*.ipynb", "data/*.json", "benchmarks/results/*.json"):
+        assert {path.name for path in bundled.glob(pattern)} == {path.name for path in ROOT.glob(pattern)}
+
+    # A file where the folder should be stops even root from writing a cache.
+    blocker = shutil.copy(ROOT / "LICENSE", tmp_path / "fomcore/kernels/__pycache__")
+    environment = os.environ | dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocker))
+    np.save(tmp_path / "A.npy", np.zeros((1, 2, 2)))
+    program = (
+        "import sys; sys.modules.update(dict.fromkeys(['matplotlib', 'papermill', 'IPython', 'distributed']))\n"
+        "import fomcore.cli, os; assert fomcore.__file__.startswith(os.getcwd())\n"
+        "assert fomcore.cli.main(['solve', 'A.npy', '--json']) == 0 and fomcore.cli.main(['reproduce']) == 2"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["upper"] == 0 and "`notebooks` extra" in done.stderr
