@@ -38,7 +38,7 @@ def _parser() -> argparse.ArgumentParser:
     solving = commands.add_parser(
         "solve",
         help="minimise the largest eigenvalue of a convex combination of matrices",
-        epilog=f"Exit codes: {SUCCESS} solved, {BAD_INPUT} bad input, {NOT_CONVERGED} not converged (bounds still hold).",
+        epilog=f"Exit codes: {SUCCESS} solved, {BAD_INPUT} bad input, {NOT_CONVERGED} not converged.",
     )
     solving.set_defaults(command=_solve)
     add = solving.add_argument

@@ -93,7 +93,7 @@ class _Solve:
         self._pool: threads.Pool | None = None
         self._follow_pool()
         self.rows: list[tuple[float, ...]] = []
-        self._last_gain = (0, math.inf)
+        self._last_gain, self._waiting_until = math.inf, 0
         self._certified: tuple[Any, float] = (None, 0.0)
 
     def _follow_pool(self) -> None:
@@ -130,6 +130,7 @@ class _Solve:
                 return Status.TIME_LIMIT
             if self._stalled(t):
                 break
+        bracket.slow = True
         return Status.STALLED
 
     def _take(self, step: Step, checked: bool) -> None:
@@ -147,11 +148,11 @@ class _Solve:
 
     def _stalled(self, t: int) -> bool:
         """A gap that falls like 1/t halves while t doubles, so one that gains under 5% has stalled."""
-        then, gap = self._last_gain
-        if self.bracket.gap < 0.95 * gap:
-            self._last_gain = t, self.bracket.gap
-        elif t > 2 * then + self.plan.patience[self.oracle.name]:
-            self._last_gain = t, gap
+        patience = self.plan.patience[self.oracle.name]
+        if self.bracket.gap < 0.95 * self._last_gain:
+            self._last_gain, self._waiting_until = self.bracket.gap, 2 * t
+        elif t > self._waiting_until + patience:
+            self._waiting_until = t + t // 8
             return not self.oracle.refine()
         return False
 
@@ -170,7 +171,7 @@ class _Solve:
         lower, upper, seconds, calls, *rest = np.array(self.rows).T
         return Result(
             x=bracket.best.x.copy(),
-            lower=float(bracket.lower),
+            lower=float(min(bracket.lower, bracket.upper)),  # only an inaccurate `fun` can make them cross
             upper=float(bracket.upper),
             status=Status.OPTIMAL if bracket.gap <= bracket.tolerance else status,
             iterations=len(self.rows) - 1,

@@ -140,6 +140,9 @@ def minimize(
         lipschitz = as_number("lipschitz", lipschitz, positive=True)
     function = FunctionOracle(fun, domain, lipschitz)
     bracket = Bracket(function, *_tolerances(rtol, atol))
+    if start is not None:  # the gap at a good start says nothing of the function's scale
+        at_center = function.evaluate(domain.center)
+        bracket.first_gap = at_center.upper - function.lower_bound(at_center.minorant)
     if paper is None:
         plan = Plan(str(method), _descend(function, domain, start), PATIENCE)
     elif lipschitz is None:

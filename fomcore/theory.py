@@ -2,7 +2,7 @@
 
 Throughout, `iterations` is T, `lipschitz` is L, and `distance` is d(x*) or any bound D on it.
 For a saddle problem `norm` is ‖𝒜‖, `primal_range` is D_1, `dual_range` is D_2 and `f1_lipschitz` is M.
-The non-adaptive method is the hybrid one with alpha=0.
+The original method's bounds and counts are the hybrid ones with alpha=0.
 """
 
 import math

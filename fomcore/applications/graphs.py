@@ -65,6 +65,8 @@ def lovasz_theta(adjacency: Any, **options: Any) -> EdgeResult:
     offset[edges[:, 0], edges[:, 1]] = offset[edges[:, 1], edges[:, 0]] = 0
     free = [_entries(n, [i, j], [j, i], [1, 1]) for i, j in edges] or [sparse.coo_array((n, n))]
     limit = np.full(len(free), n - 1)  # ϑ·I less that matrix is semidefinite, and ϑ ≤ n
+    if not edges.size:  # the one variable is a dummy, and `x` is empty
+        options.pop("x0", None)
     result = solve(EigenvalueProblem(free, offset, Box(-limit, limit)), **options)
     return EdgeResult(**vars(replace(result, x=result.x[: len(edges)])), edges=edges)
 

@@ -13,11 +13,13 @@ from ..kernels import iterate
 from .oracle import Evaluation, Minorant, Oracle
 
 Function = Callable[[Array], tuple[float, ArrayLike]]
+SINGLE_ROUNDING = 4 * float(np.finfo(np.float32).eps)
 # A function is only accused of breaking a promise by more than single precision could explain.
-DOUBT = 1e-6
+DOUBT = 4 * SINGLE_ROUNDING
 
 
-def call(name: str, function: Function, x: Array) -> tuple[float, Array]:
+def call(name: str, function: Function, x: Array) -> tuple[float, Array, float]:
+    """The value, the gradient, and the relative rounding error that their types suggest."""
     returned = function(x.copy())
     if not isinstance(returned, tuple | list) or len(returned) != 2:
         raise TypeError(f"{name} must return (value, gradient), not {type(returned).__name__}")
@@ -26,7 +28,9 @@ def call(name: str, function: Function, x: Array) -> tuple[float, Array]:
         raise TypeError(f"{name} must return one real number as its value, not {returned[0]!r}")
     if not math.isfinite(value.item()):
         raise ValueError(f"{name} returned the non-finite value {value.item()} at x = {x}")
-    return float(value.item()), as_vector(f"the gradient of {name}", returned[1], x.size)
+    gradient = as_vector(f"the gradient of {name}", returned[1], x.size)
+    single = np.float32 in (value.dtype, np.asarray(returned[1]).dtype)
+    return float(value.item()), gradient, SINGLE_ROUNDING if single else ROUNDING
 
 
 class FunctionOracle(Oracle):
@@ -41,11 +45,12 @@ class FunctionOracle(Oracle):
         self._largest = 0.0
 
     def _evaluate(self, x: Array, order: int) -> Evaluation:
-        value, gradient = call(self._name, self._function, x)
-        size = abs(value) + float(np.abs(gradient) @ np.abs(x))
-        tangent = Minorant(value - float(gradient @ x) - ROUNDING * size, gradient)
-        evaluation = Evaluation(x, value, ROUNDING * size, value + ROUNDING * size, tangent)
+        value, gradient, rounding = call(self._name, self._function, x)
+        error = rounding * (abs(value) + float(np.abs(gradient) @ np.abs(x)))
         self._largest = max(self._largest, abs(value) + float(np.linalg.norm(gradient)) * self._reach)
+        # A small value may be the difference of large terms, so the methods trust it less than the bounds do.
+        noise = max(error, ROUNDING * self._largest)
+        evaluation = Evaluation(x, value, noise, value + error, Minorant(value - float(gradient @ x) - error, gradient))
         if self._last is not None:
             self._check(self._last, evaluation)
         self._last = evaluation

@@ -24,9 +24,9 @@ LARGEST_CUT = 5.0
 MOST_IDLE_STEPS = 40
 
 
-def newton(oracle: Oracle, barrier: Barrier, x: Array, bracket: Bracket) -> Iterator[Step]:
-    """Start inside the domain at the oracle's μ. Ends when rounding stops the progress."""
-    here: _Point | None = _Point(oracle, barrier, oracle.evaluate(x, order=2), None)
+def newton(start: "Point", oracle: Oracle, bracket: Bracket) -> Iterator[Step]:
+    """Ends when rounding stops the progress."""
+    here: Point | None = start
     cut, corrections, idle, gap = 4.0, 0, 0, math.inf
     while here is not None and idle < MOST_IDLE_STEPS:
         at_x, smoothing = here.at_x, here.smoothing
@@ -36,7 +36,9 @@ def newton(oracle: Oracle, barrier: Barrier, x: Array, bracket: Bracket) -> Iter
 
         enough = 0.7 * bracket.tolerance / (1 + at_x.bias / smoothing)  # the μ that meets the tolerance
         # Cutting μ magnifies the distance from the path by as much.
-        if here.promise > CENTRED * smoothing / cut or smoothing <= max(1.2 * enough, at_x.noise):
+        if here.promise > CENTRED * smoothing / cut or smoothing <= max(
+            1.2 * enough, at_x.noise, bracket.finest_smoothing
+        ):
             here, corrections = here.corrected(), corrections + 1
             continue
         lower = here.predicted(max(smoothing / cut, enough))
@@ -48,13 +50,13 @@ def newton(oracle: Oracle, barrier: Barrier, x: Array, bracket: Bracket) -> Iter
         corrections = 0
 
 
-class _Point:
+class Point:
     """A point at the oracle's current μ, with its multipliers and its Newton direction.
 
     The barrier has ν = μ/(number of slacks), so that it adds about μ to the gap.
     """
 
-    def __init__(self, oracle: Oracle, barrier: Barrier, at_x: Evaluation, multipliers: Array | None) -> None:
+    def __init__(self, oracle: Oracle, barrier: Barrier, at_x: Evaluation, multipliers: Array | None = None) -> None:
         assert at_x.curvature is not None
         self._oracle, self._barrier, self.at_x, self.smoothing = oracle, barrier, at_x, oracle.smoothing
         self._slacks = barrier.slacks(at_x.x)
@@ -71,7 +73,7 @@ class _Point:
         """The multipliers that go with these slacks on the path."""
         return smoothing / self._slacks.size / self._slacks
 
-    def corrected(self) -> "_Point | None":
+    def corrected(self) -> "Point | None":
         """After a damped Newton step at the same μ."""
         length = self._longest(self.direction)
         for _ in range(20):
@@ -85,7 +87,7 @@ class _Point:
             length *= min(max(promised / (2 * (rise + promised)), 0.1), 0.5) if promised > 0 else 0.1
         return None
 
-    def predicted(self, target: float) -> "_Point | None":
+    def predicted(self, target: float) -> "Point | None":
         """After a step along the path towards μ = target."""
         gradient = self.at_x.gradient + (target - self.smoothing) * self.curvature.drift
         direction = self._solve(self._barrier.push(self.at_x.x, self._central(target)) - gradient)
@@ -103,8 +105,8 @@ class _Point:
             x /= x.sum()
         return self._oracle.evaluate(x, order=2) if (self._barrier.slacks(x) > 0).all() else None
 
-    def _moved(self, reached: Evaluation, direction: Array, target: float) -> "_Point":
+    def _moved(self, reached: Evaluation, direction: Array, target: float) -> "Point":
         stretch = self._barrier.slack_change(self.at_x.x, direction) / self._slacks
         change = self._central(target) - self._multipliers * (1 + stretch)
         length = min(1.0, TO_BOUNDARY * longest_step(self._multipliers, change))
-        return _Point(self._oracle, self._barrier, reached, self._multipliers + length * change)
+        return Point(self._oracle, self._barrier, reached, self._multipliers + length * change)

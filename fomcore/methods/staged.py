@@ -4,16 +4,17 @@ Each stage backtracks until the gap is little more than what smoothing itself co
 allowed, first-order steps go on only until a stage has cost as much as one of those would.
 """
 
-from collections.abc import Generator, Iterator
+import math
+from collections.abc import Iterator
 
 from ..arrays import Array
 from ..domains import Domain
 from ..kernels import iterate
 from .backtracking import backtracking, first_guess
-from .barriers import barrier_for
+from .barriers import Barrier, barrier_for
 from .bracket import Bracket
-from .newton import newton
-from .oracle import Evaluation, Oracle, Step
+from .newton import LOST, Point, newton
+from .oracle import Oracle, Step
 
 CUT = 3.0  # μ falls by this from stage to stage
 STAGE_ENDS = 2.0  # once the gap is within this multiple of the bias
@@ -29,7 +30,21 @@ def staged(
 ) -> Iterator[Step]:
     """The oracle comes with a μ on the scale of the data, and its bias is at most μ·dual_range."""
     barrier = barrier_for(domain) if with_newton else None
-    at_x = yield from _first_smoothing(oracle, domain, dual_range, start, bracket)
+    x = domain.center if start is None else start
+    at_x = oracle.evaluate(x)
+    yield Step(x, at_x, at_x, at_x.minorant)
+    smoothing = bracket.gap / (2 * dual_range)
+    if start is not None:
+        if (
+            barrier
+            and math.isfinite(at_x.newton_cost)
+            and (point := _rejoin_path(oracle, domain, barrier, start, bracket))
+        ):
+            yield from newton(point, oracle, bracket)
+            return
+        x = _inside(domain, start, 0.01)
+    oracle.smoothing = smoothing
+    at_x = oracle.evaluate(x)
     lipschitz = first_guess(domain, at_x)
     while True:
         calls_before = oracle.calls
@@ -37,10 +52,13 @@ def staged(
             yield step
             bias = step.at_x.bias
             if barrier and oracle.calls - calls_before >= step.at_x.newton_cost:
-                yield from newton(oracle, barrier, _inside(domain, step.u, bracket), bracket)
+                inside = _inside(domain, step.u, bracket.gap / bracket.first_gap)
+                yield from newton(Point(oracle, barrier, oracle.evaluate(inside, order=2)), oracle, bracket)
                 return
             # A bias far above μ·dual_range is the oracle's own inaccuracy, which a smaller μ cannot cure.
-            curable = 0.6 * bracket.tolerance < bias <= oracle.smoothing * (dual_range + 4)
+            curable = (
+                max(0.6 * bracket.tolerance, bracket.finest_smoothing) < bias <= oracle.smoothing * (dual_range + 4)
+            )
             if curable and bracket.gap <= STAGE_ENDS * bias:
                 break
         else:
@@ -51,25 +69,17 @@ def staged(
         at_x = oracle.evaluate(step.u)
 
 
-def _first_smoothing(
-    oracle: Oracle, domain: Domain, dual_range: float, start: Array | None, bracket: Bracket
-) -> Generator[Step, None, Evaluation]:
-    """Find the μ that suits the gap at the start, and a point to go on from."""
-    x = domain.center if start is None else start
-    at_x = oracle.evaluate(x)
-    yield Step(x, at_x, at_x, at_x.minorant)
-    while start is not None:  # a good start shows its worth only at a small μ
-        gap = bracket.gap
-        oracle.smoothing /= 8
-        at_x = oracle.evaluate(x)
-        yield Step(x, at_x, at_x, at_x.minorant)
-        if bracket.gap > 0.9 * gap:
-            x = _inside(domain, x, bracket)
-            break
-    oracle.smoothing = bracket.gap / (2 * dual_range)
-    return oracle.evaluate(x)
+def _rejoin_path(oracle: Oracle, domain: Domain, barrier: Barrier, start: Array, bracket: Bracket) -> Point | None:
+    """A good start lies near Newton's path at some small μ. Look for the smallest; a loose tolerance needs none."""
+    oracle.smoothing = max(bracket.tolerance / 4, 1e-12 * bracket.first_gap)
+    while (share := oracle.smoothing / bracket.first_gap) < 1e-3:
+        point = Point(oracle, barrier, oracle.evaluate(_inside(domain, start, share), order=2))
+        if point.promise <= LOST * oracle.smoothing:
+            return point
+        oracle.smoothing *= 10
+    return None
 
 
-def _inside(domain: Domain, x: Array, bracket: Bracket) -> Array:
-    """Step off the boundary, which would trap the entropy and the barrier, at a cost well below the gap."""
-    return iterate.blend(0.1 * min(bracket.gap / bracket.first_gap, 1.0), domain.center, x)
+def _inside(domain: Domain, x: Array, share: float) -> Array:
+    """Step off the boundary, which traps the entropy and the barrier, at well below `share` of the first gap."""
+    return iterate.blend(0.1 * min(share, 1.0), domain.center, x)

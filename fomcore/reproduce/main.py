@@ -44,9 +44,8 @@ def reproduce(
             except notebooks.NotebookFailed as error:
                 raise Incomplete(error) from None
     site.write_site(rendered, profile, executed)
-    print(
-        f"Tables: {store.folder.parent / 'tables'}\nFigures: {out / 'figures' / profile}\nRead: {rendered / 'index.html'}"
-    )
+    print(f"Tables: {store.folder.parent / 'tables'}\nFigures: {out / 'figures' / profile}")
+    print(f"Read: {rendered / 'index.html'}")
     if failed:
         raise Incomplete(
             f"{len(failed)} run(s) failed and are left out of the tables; the same command tries them again"

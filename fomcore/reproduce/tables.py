@@ -50,7 +50,8 @@ class Table:
         markdown = self._render("pipe", {character: "\\" + character for character in "|*<\\"})
         write_whole(folder / f"{self.name}.md", f"{self.caption}\n\n{markdown}\n")
         caption = self.caption.translate(str.maketrans(_LATEX))
-        latex = f"\\begin{{table}}\n\\centering\n\\caption{{{caption}}}\n{self._render('latex_raw', _LATEX)}\n\\end{{table}}\n"
+        body = self._render("latex_raw", _LATEX)
+        latex = f"\\begin{{table}}\n\\centering\n\\caption{{{caption}}}\n{body}\n\\end{{table}}\n"
         write_whole(folder / f"{self.name}.tex", latex)
 
 

@@ -139,6 +139,7 @@ def _execute_on_cluster(run: Run, thread_count: int) -> Record:
     limit = get_worker().memory_manager.memory_limit
     if limit and run.bytes_needed > limit:
         raise memory.NotEnoughMemory(
-            f"run {run.name} needs {run.bytes_needed / 1e9:,.2f} GB of memory, but its worker may use {limit / 1e9:,.2f} GB"
+            f"run {run.name} needs {run.bytes_needed / 1e9:,.2f} GB of memory, "
+            f"but its worker may use {limit / 1e9:,.2f} GB"
         )
     return execute(run, thread_count)

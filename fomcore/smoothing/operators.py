@@ -55,8 +55,10 @@ def largest_eigenvalue(apply: Callable[[Array], Array], size: int) -> float:
     return scale * float(eigsh(scaled, 1, v0=start, tol=1e-12, return_eigenvectors=False)[0]) * (1 + 1e-12)
 
 
-def rough_norm(operator: Any) -> float:
-    """‖𝒜‖₂ to within a small factor, by a few steps of the power method."""
+def column_norms(operator: Any) -> Array:
+    """Their 2-norms; for a `LinearOperator`, a rough ‖𝒜‖₂ from the power method stands in for each."""
+    if isinstance(operator, np.ndarray) or sparse.issparse(operator):
+        return np.sqrt((operator * operator).sum(axis=0))
     x, length = np.random.default_rng(0).standard_normal(operator.shape[1]), 0.0
     for _ in range(4):
         y = operator @ (x / np.linalg.norm(x))
@@ -64,4 +66,4 @@ def rough_norm(operator: Any) -> float:
             break
         x = operator.T @ (y / np.linalg.norm(y))
         length = float(np.linalg.norm(x))
-    return length
+    return np.full(operator.shape[1], length)

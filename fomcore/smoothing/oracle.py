@@ -12,10 +12,11 @@ from .. import memory
 from ..arrays import ROUNDING, Array
 from ..domains import Domain, Simplex
 from ..domains.protocol import reach
+from ..domains.rounding import safe_minimum
 from ..methods.backtracking import backtracking, first_guess
 from ..methods.function import Function, FunctionOracle
 from ..methods.oracle import Curvature, Evaluation, Minorant, Oracle
-from .operators import rough_norm
+from .operators import column_norms
 
 MOST_INNER_STEPS = 2000
 
@@ -32,10 +33,9 @@ class SaddleOracle(Oracle):
         self._f1 = None if f1 is None else FunctionOracle(f1, domain, f1_lipschitz, "f1")
         self._f2 = None if f2 is None else FunctionOracle(f2, dual_domain, None, "f2")
         self._last_y, self._inner_lipschitz = dual_domain.center, math.nan
-        self._reach = reach(domain)
-        scale = rough_norm(operator) * self._reach * reach(dual_domain)
-        self._rounding = ROUNDING * scale
-        self.smoothing = (scale or 1.0) / (dual_domain.max_distance or 1.0)
+        sizes = column_norms(operator) * reach(dual_domain)
+        self._errors = ROUNDING * sizes
+        self.smoothing = (float(sizes.max()) * reach(domain) or 1.0) / (dual_domain.max_distance or 1.0)
 
         rows, columns = operator.shape
         entropic = isinstance(dual_domain, Simplex) and dual_domain.geometry == "entropy"
@@ -49,18 +49,23 @@ class SaddleOracle(Oracle):
         pull = np.asarray(self._operator @ x, dtype=float)
         y, cost, tilt, error = self._maximise(pull)
         gradient = np.asarray(self._adjoint @ y, dtype=float)
-        payoff, intercept, noise = float(pull @ y) - cost, -cost, self._rounding + ROUNDING * abs(cost)
+        payoff, intercept = float(pull @ y) - cost, -cost
+        rounding = float(self._errors @ np.abs(x)) + ROUNDING * abs(cost)
         if self._f1 is not None:
             own = self._f1.evaluate(x)
-            payoff, gradient, noise = payoff + own.value, gradient + own.gradient, noise + own.noise
-            intercept += own.minorant.intercept
+            payoff, gradient, intercept = (
+                payoff + own.value,
+                gradient + own.gradient,
+                intercept + own.minorant.intercept,
+            )
+            rounding, error = rounding + (own.upper - own.value), error + own.noise
         # With f_2 replaced by its tangent at y, the maximum over y is a linear problem.
         bias = max(float(tilt @ y) - self._dual_domain.linear_minimum(tilt), 0.0)
         return Evaluation(
             x,
             value=payoff - self.smoothing * self._dual_domain.distance(y),
-            noise=noise + error + ROUNDING * self.smoothing * self._dual_domain.max_distance,
-            upper=payoff + bias + noise,
+            noise=rounding + error + ROUNDING * self.smoothing * self._dual_domain.max_distance,
+            upper=payoff + bias + rounding + ROUNDING * bias,
             tangent=Minorant(intercept, gradient, y if self._keep_dual else None),
             bias=bias,
             newton_cost=self._newton_cost,
@@ -68,8 +73,8 @@ class SaddleOracle(Oracle):
         )
 
     def lower_bound(self, minorant: Minorant) -> float:
-        size = abs(minorant.intercept) + float(np.linalg.norm(minorant.slope)) * self._reach
-        return minorant.intercept + self._domain.linear_minimum(minorant.slope) - self._rounding - ROUNDING * size
+        least = safe_minimum(self._domain, minorant.slope, self._errors + ROUNDING * np.abs(minorant.slope))
+        return minorant.intercept - ROUNDING * abs(minorant.intercept) + least
 
     def _maximise(self, pull: Array) -> tuple[Array, float, Array, float]:
         """y_*(x), f_2 there, ∇f_2 − 𝒜x there, and how far the value may be from the maximum."""

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import EPSILON, ROUNDING, Array
 from ..domains import Domain, Simplex
 from ..domains.protocol import reach
+from ..domains.rounding import safe_minimum
 from ..methods.oracle import Evaluation, Minorant, Oracle
 from .density import Density
 from .stack import Stack
@@ -24,23 +25,19 @@ class SpectralOracle(Oracle):
         self._n, self._m = stack.pattern.n, domain.center.size
         self._ones = np.ones(stack.count - self._m)
         shifts = stack.shifts[: self._m]
-        self._on_simplex = isinstance(domain, Simplex)
-        common = float(shifts[np.argmin(np.abs(shifts))]) if self._on_simplex else 0.0
+        on_simplex = isinstance(domain, Simplex)
+        common = float(shifts[np.argmin(np.abs(shifts))]) if on_simplex else 0.0
         self._linear = shifts - common
         self._constant = common + float(stack.shifts[self._m :].sum())
 
         sizes = stack.frobenius + np.append(np.abs(self._linear), 0 * self._ones)
         self._errors = (ROUNDING + EPSILON * (math.sqrt(self._n) + math.sqrt(self._m))) * sizes
-        typical = self._weights(np.abs(domain.center) if self._on_simplex else np.full(self._m, reach(domain)))
+        typical = self._weights(np.abs(domain.center) if on_simplex else np.full(self._m, reach(domain)))
         self.smoothing = float(np.linalg.norm(typical * stack.frobenius)) / math.sqrt(self._n) or 1.0
 
     def lower_bound(self, minorant: Minorant) -> float:
-        errors, offset_error = self._errors[: self._m], float(self._errors[self._m :].sum())
-        if self._on_simplex:  # there a huge matrix that plays no part costs no accuracy
-            least = self._domain.linear_minimum(minorant.slope - errors)
-        else:
-            least = self._domain.linear_minimum(minorant.slope) - float(np.linalg.norm(errors)) * reach(self._domain)
-        return minorant.intercept + least - offset_error + self._constant - 2 * EPSILON * abs(self._constant)
+        least = safe_minimum(self._domain, minorant.slope, self._errors[: self._m]) - self._errors[self._m :].sum()
+        return minorant.intercept + float(least) + self._constant - 2 * EPSILON * abs(self._constant)
 
     def dual_point(self, minorant: Minorant) -> Array | None:
         if minorant.dual is None:

@@ -125,3 +125,9 @@ def test_max_cut_bounds_of_sdplib(name, value):
 def test_bad_input_is_named(application, argument, message):
     with pytest.raises(ValueError, match=message):
         application(argument)
+
+
+@pytest.mark.parametrize(("end", "columns"), [(100, 4), (1000, 3)])
+def test_a_badly_scaled_design_meets_the_default_tolerance(end, columns):
+    result = e_optimal_design(np.vander(np.linspace(0, end, 21), columns))
+    assert 0.9 < result.lower <= result.upper <= 1.002 * result.lower

@@ -85,3 +85,26 @@ def square(x):
 def test_bad_input_is_named(function, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         minimize(function, Box(np.zeros(3), 1), **options)
+
+
+def test_a_wide_box_does_not_pass_for_an_optimum_of_zero():
+    result = minimize(lambda x: (x @ x + 5, 2 * x), Box(-1, [1e6, 1e6]))
+    assert result.lower <= 5 <= result.upper <= result.lower + 0.006
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_single_precision_function(seed):
+    generator = np.random.default_rng(seed)
+    matrix, target = generator.standard_normal((30, 8), np.float32), generator.standard_normal(30, np.float32)
+    result = minimize(lambda x: least_squares(matrix, target)(np.float32(x)), Box(-1, np.ones(8)), rtol=1e-4)
+    assert_brackets(result, lsq_linear(np.float64(matrix), np.float64(target), (-1, 1), method="bvls").cost)
+    assert result.iterations < 100
+
+
+def test_an_optimum_of_zero_ends_despite_cancellation_or_a_warm_start(generator):
+    matrix = generator.standard_normal((30, 8))
+    target = matrix @ generator.dirichlet(np.ones(8))
+    gram, pull = matrix.T @ matrix, matrix.T @ target
+    expanded = minimize(lambda x: (x @ gram @ x / 2 - pull @ x + target @ target / 2, gram @ x - pull), Simplex(8))
+    assert_brackets(expanded, 0, 1e-14)
+    assert_brackets(minimize(least_squares(matrix, target), Simplex(8), x0=expanded.x), 0)

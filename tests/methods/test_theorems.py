@@ -26,6 +26,7 @@ RULES = {
     "aggressive": lambda: rules.Aggressive(),
     "hybrid": lambda: rules.Hybrid(),
     "forced switch": lambda: lambda choice: rules.Aggressive()(choice) if choice.t < 8 else choice.lipschitz,
+    "alternating": lambda: lambda choice: rules.Aggressive()(choice) if choice.t % 2 else choice.lipschitz,
     "early switch": lambda: rules.Hybrid(alpha=0.01),
 }
 WEIGHTS = {
@@ -49,22 +50,29 @@ def reference_minimiser(function, domain):
 
 
 def smooth_margins(domain_name, rule, gamma, seed):
-    """The least slack of (I_t) and of Theorem 2.2."""
+    """The least slack of (I_t) and of Theorem 2.2, and the negated error of χ_t against its definition."""
     generator, domain = np.random.default_rng(seed), DOMAINS[domain_name](6)
     matrix = generator.standard_normal((9, 6))
     function, gram = least_squares(matrix, generator.standard_normal(9)), matrix.T @ matrix
     lipschitz = abs(gram).max() if domain.norm_order == 1 else np.linalg.norm(gram, 2)
     best = reference_minimiser(function, domain)
-    total, intercept, slope, margins = 0.0, 0.0, 0.0, []
+    total, intercept, slope, chi, last, margins = 0.0, 0.0, 0.0, 0.0, None, []
     steps = accelerated(FunctionOracle(function, domain, lipschitz), domain, lipschitz, rule, gamma)
     for t, step in enumerate(itertools.islice(steps, STEPS)):
         value, gradient = function(step.at_x.x)
         total, slope = total + gamma(t), slope + gamma(t) * gradient
         intercept += gamma(t) * (value - gradient @ step.at_x.x)
-        z, _ = domain.mirror(-slope / step.lipschitz)
+        z, z_dual = domain.mirror(-slope / step.lipschitz)
         psi, reached = intercept + slope @ z + step.lipschitz * domain.distance(z), function(step.u)[0]
         bound = theory.theorem_2_2(total, step.lipschitz, domain.distance(best), step.chi)
-        margins.append(((psi - step.chi) / total - reached, bound - (reached - function(best)[0])))
+        if last is not None:
+            x_hat, _ = domain.mirror(last["dual"] - gamma(t) * gradient / last["L"])
+            moved = np.linalg.norm(last["z"] - x_hat, domain.norm_order)
+            chi += (step.lipschitz - last["L"]) * (domain.distance(z) - moved**2 / 2)
+        last = {"z": z, "dual": z_dual, "L": step.lipschitz}
+        margins.append(
+            ((psi - step.chi) / total - reached, bound - (reached - function(best)[0]), -abs(step.chi - chi))
+        )
         assert 0 < step.lipschitz <= lipschitz
     return np.min(margins, axis=0)
 
@@ -100,8 +108,8 @@ def saddle_margin(primal, dual, rule, seed, curved=False):
 @pytest.mark.parametrize("domain", DOMAINS)
 def test_inequality_and_theorem_2_2(domain, rule, weights):
     for seed in range(3):
-        inequality, theorem = smooth_margins(domain, RULES[rule](), WEIGHTS[weights], seed)
-        assert inequality >= -1e-10 and theorem >= -1e-8
+        inequality, theorem, definition = smooth_margins(domain, RULES[rule](), WEIGHTS[weights], seed)
+        assert inequality >= -1e-10 and theorem >= -1e-8 and definition >= -1e-6
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -134,23 +142,23 @@ def test_a_flipped_sign_in_chi_is_caught(monkeypatch, signs):
         return change * (signs[0] * distance - signs[1] * iterate.squared_distance(z, x_hat, order) / 2)
 
     monkeypatch.setattr(iterate, "chi_increment", flipped)
-    cases = list(itertools.product(DOMAINS, ["aggressive", "forced switch"], range(3)))
-    inequality, theorem = np.min(
+    cases = list(itertools.product(DOMAINS, RULES, range(3)))
+    inequality, theorem, definition = np.min(
         [smooth_margins(domain, RULES[rule](), nesterov_weights, seed) for domain, rule, seed in cases], axis=0
     )
-    assert inequality < -1e-3
-    if signs[0] < 0:  # the step's term is too small to break the looser bounds
-        assert theorem < -1e-3
+    assert definition < -1e-3
+    if signs[0] < 0:  # the step's term alone stays within the inequalities' slack
+        assert inequality < -1e-3 and theorem < -1e-3
         assert min(saddle_margin(domain, "entropy", RULES[rule](), seed) for domain, rule, seed in cases) < -1e-3
 
 
 def test_the_switch_back_is_permanent_and_happens_where_beta_would_pass_alpha():
     problem = fomcore.random_problem(20, 8, "gaussian", 0.5)
     with unfinished():
-        free, held = (
-            fomcore.solve(problem, "hybrid", atol=1e-6, alpha=alpha, max_iter=80).history for alpha in (1e9, 0.2)
-        )
-    switch = int(np.argmax(free.beta > 0.2))
+        free = fomcore.solve(problem, "aggressive", atol=1e-2, max_iter=200).history
+        alpha = (free.beta[1] + free.beta.max()) / 2
+        held = fomcore.solve(problem, "hybrid", atol=1e-2, alpha=alpha, max_iter=200).history
+    switch = int(np.argmax(free.beta > alpha))
     assert switch > 1
     assert np.array_equal(held.lipschitz[:switch], free.lipschitz[:switch])
     assert (held.lipschitz[switch:] == held.lipschitz[0]).all() and (held.chi[switch:] == held.chi[switch]).all()

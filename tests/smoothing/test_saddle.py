@@ -98,3 +98,9 @@ def test_the_other_problems_are_saddle_problems():
 def test_bad_input_is_named(make, message):
     with pytest.raises((ValueError, TypeError), match=message):
         make()
+
+
+@pytest.mark.parametrize(("payoff", "value"), [([[1, 3, 1e12], [2, 1, 0]], 5 / 3), ([[1, 2, 1e10], [2, 1, 1e10]], 1.5)])
+def test_a_huge_payoff_that_is_never_played_costs_no_accuracy(payoff, value):
+    result = solve(MatrixGame(payoff))
+    assert result.lower <= value <= result.upper <= 1.002 * result.lower

@@ -24,6 +24,12 @@ def with_duplicates(array):
     return sparse.coo_array((np.append(3 * listed.data, -2 * listed.data), np.tile(listed.coords, 2)), array.shape)
 
 
+def contents(matrices):
+    """Every stored byte, less the flags that SciPy caches on a matrix when it is read."""
+    parts = [{k: v for k, v in vars(m).items() if "has_" not in k} if sparse.issparse(m) else m for m in matrices]
+    return [pickle.dumps(part) for part in parts]
+
+
 FORMS = {
     "array": lambda g: symmetric(g, 5, 7),
     "nested lists": lambda g: symmetric(g, 5, 7).tolist(),
@@ -54,10 +60,10 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_brackets_cvxpy_and_is_left_unchanged(form, seed):
     matrices = FORMS[form](np.random.default_rng(seed))
-    before, arrays = pickle.dumps(matrices), dense(copy.deepcopy(matrices)) + np.zeros(1)
+    before, arrays = contents(matrices), dense(copy.deepcopy(matrices)) + np.zeros(1)
     problem = EigenvalueProblem(matrices)
-    result = solve(problem, rtol=1e-6, return_dual=True)
-    assert pickle.dumps(matrices) == before
+    result = solve(problem, rtol=1e-6, atol=1e-9, return_dual=True)
+    assert contents(matrices) == before
     assert_brackets(result, cvxpy_optimum(arrays), 1e-7 * problem.norm)
     assert (problem.m, problem.n) == arrays.shape[:2]
     assert problem.norm == pytest.approx(np.linalg.norm(arrays, 2, axis=(1, 2)).max(), rel=1e-8)

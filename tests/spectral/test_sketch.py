@@ -64,8 +64,9 @@ def test_every_method_works_with_the_sketch(method):
     assert (result.history.lower <= exact.upper).all() and (exact.lower <= result.history.upper).all()
 
 
-def test_the_papers_count_at_1600_with_bounds_confirmed_by_lapack():
-    problem = fomcore.random_problem(1600)
+@pytest.mark.parametrize("n", [1600, 3200])
+def test_the_papers_count_with_bounds_confirmed_by_lapack(n):
+    problem = fomcore.random_problem(n)
     result = fomcore.solve(problem, "hybrid", return_dual=True)
     assert result.oracle == "sketch" and 11 <= result.iterations <= 16
     combined, products = 0, []

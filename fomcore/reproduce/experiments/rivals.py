@@ -1,6 +1,7 @@
 """What the paper leaves open about its rule: other families and tolerances, α and κ, and backtracking."""
 
 from dataclasses import replace
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -56,11 +57,11 @@ def claim_runs(settings: Settings) -> list[Run]:
 
 
 def plan(settings: Settings) -> list[Run]:
-    groups = list(_contests(settings).values())
+    groups: list[dict[Any, list[Run]]] = list(_contests(settings).values())
     varied = [
         _varied(settings, name, n) for name in ("alpha", "kappa") for n in (settings.odd_size, settings.study_size)
     ]
-    return claim_runs(settings) + [run for group in (*groups, *varied) for runs in group.values() for run in runs]
+    return claim_runs(settings) + [run for group in groups + varied for runs in group.values() for run in runs]
 
 
 def tolerance_figure(study: Study) -> Figure:
@@ -118,7 +119,8 @@ def contest_finding(study: Study) -> str:
         losses = "; ".join(f"{label} ({number(1 / ratio)}×)" for label, ratio in ratios.items() if ratio <= 1)
         name = "the original method" if rival == "original" else rival
         paragraphs.append(
-            f"**Against {name}, the paper's rule wins** on: {wins or 'none of these'}. **It loses** on: {losses or 'none of these'}."
+            f"**Against {name}, the paper's rule wins** on: {wins or 'none of these'}. "
+            f"**It loses** on: {losses or 'none of these'}."
         )
     return "\n\n".join(paragraphs)
 

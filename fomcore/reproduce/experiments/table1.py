@@ -154,7 +154,10 @@ def claims(study: Study) -> list[Claim]:
             ", ".join(map(number, falling)) if any(falling) else NOT_RUN, "never rises",
             [None if a is None or b is None else b <= a for a, b in itertools.pairwise(falling)],
         ),
-        threshold("The original method needs a fixed share of its worst case", f"about {share:.2f}", shares, "±10%", lambda ours: abs(ours / share - 1) <= 0.1),
+        threshold(
+            "The original method needs a fixed share of its worst case", f"about {share:.2f}", shares, "±10%",
+            lambda ours: abs(ours / share - 1) <= 0.1,
+        ),
         _theory_claim(),
     ]  # fmt: skip
 

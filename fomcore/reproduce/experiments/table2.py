@@ -53,7 +53,7 @@ def table(study: Study) -> Table:
         ],
         paper("Iterations in theory", "worst_case"),
     ]
-    caption = f"Means over {len(settings.large_seeds)} seed(s). Our times are elapsed seconds, with the norm estimate and the certificate."
+    caption = f"Means over {len(settings.large_seeds)} seed(s). Our times include the norm estimate and proof."
     return Table("table2", caption, ["n", *map(str, sizes)], rows)
 
 
@@ -103,8 +103,8 @@ def claims(study: Study) -> list[Claim]:
     hours = published()["text"]["hours_for_largest"]
     seconds = list(means("sketch", "seconds", SIZES[-1:]).values())
     return [
-        iteration_counts("Mean iterations with the exact oracle", "hybrid", means("exact", "iterations", SIZES[:2]), 0.25),
-        iteration_counts("Mean iterations with the sketch", "hybrid", means("sketch", "iterations", SIZES), 0.25),
+        iteration_counts("Mean iterations, exact oracle", "hybrid", means("exact", "iterations", SIZES[:2]), 0.25),
+        iteration_counts("Mean iterations, sketch", "hybrid", means("sketch", "iterations", SIZES), 0.25),
         threshold(
             f"n = {SIZES[-1]} can be solved (by us, with the sketch)", f"within {hours} h", seconds, "as published",
             lambda ours: ours < 3600 * hours, lambda ours: f"{number(ours)} s",
