@@ -36,7 +36,7 @@ def seconds(stack: Stack, rows: int) -> float:
     pairs = rows * (n - rows / 2)
     rotation = min(2 * m * n, 30 * stack.stored) * pairs + 150 * stack.stored * rows / WIDTH
     algebra = 20 * m * pairs**2 if _factored(m, pairs) else m * m * (pairs + m)
-    return 2e-4 + 1e-11 * (rotation + algebra + 200 * m * pairs)
+    return 2e-4 + 2e-11 * (rotation + algebra + 200 * m * pairs)
 
 
 def _factored(m: int, pairs: float) -> bool:
