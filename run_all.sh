@@ -12,7 +12,10 @@ set_up() {
     wanted="$root $(cksum < "$root/pyproject.toml")"
     if [[ -x $venv/bin/python && -f $stamp && $(< "$stamp") == "$wanted" ]]; then return; fi
     echo "Setting up .venv with the extras: $1" >&2
-    "$venv/bin/python" -m pip --version > /dev/null 2>&1 || "${PYTHON:-python3}" -m venv "$venv"
+    if ! "$venv/bin/python" -m pip --version > /dev/null 2>&1; then
+        "${PYTHON:-python3}" -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Set PYTHON to Python 3.11 or later")'
+        "${PYTHON:-python3}" -m venv "$venv"
+    fi
     (cd "$root" && "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable ".[$1]")
     echo "$wanted" > "$stamp"
 }

@@ -64,14 +64,14 @@ def measure() -> Iterator[Row]:
         yield row("Y on the pattern, n = 6400", "dgemm", double, 2 * WIDTH * pattern.size, lambda: pattern.gram(factor))
 
         stack = fomcore.random_problem(400)._stack
-        panel, images = empty_panels(400, dtype=np.float64), np.empty((100, WIDTH, 400))
+        panel, images = empty_panels(400, dtype=np.float32), np.empty((100, WIDTH, 400), np.float32)
         panel[:] = 1
         yield row(
             "Hessian's sparse products, n = 400",
-            "dgemm",
-            double,
+            "sgemm",
+            single,
             4 * WIDTH * stack.stored,
-            lambda: matrices.panel_images(stack.triangles, panel, images),
+            lambda: matrices.panel_images(stack.triangles, weights, panel, images),
         )
 
     with threads.at_most(1):  # as the runs of Table 1 are made

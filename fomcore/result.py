@@ -90,7 +90,7 @@ class Result:
             "upper": f"{self.upper:.12g}",
             **({"caution": doubt} if self.failure_probability else {}),
             "gap": f"{self.gap:.3g}",
-            "x": np.array2string(self.x, precision=4, threshold=8, max_line_width=200),
+            "x": np.array2string(self.x, formatter={"float": "{:.4g}".format}, threshold=8, max_line_width=200),
             "method": f"{self.method}, {self.oracle} oracle",
             "work": f"{self.iterations} iterations, {self.oracle_calls} oracle calls, {self.seconds:.3g} s",
         }

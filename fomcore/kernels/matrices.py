@@ -107,21 +107,24 @@ def spectral_norms(
 
 
 @kernel(parallel=True)
-def panel_images(triangles: Triangles, panel: Array, images: Array) -> None:
-    """images[j] = (A_j·panel)ᵀ."""
+def panel_images(triangles: Triangles, scales: Array, panel: Array, images: Array) -> None:
+    """images[j] = (scales[j]·A_j·panel)ᵀ, in the panel's precision."""
     size = panel.shape[0]
     for j in prange(images.shape[0]):
         rows, columns, values = _triangle(triangles, np.int64(j))
-        product = np.zeros((size, WIDTH))
-        k = 0
-        while k < values.size:
+        spare = np.zeros((size + 1) * WIDTH, panel.dtype)
+        skip = (64 - np.int64(spare.ctypes.data) % 64) // spare.itemsize  # to the next cache line
+        product, scale = spare[skip : skip + size * WIDTH].reshape(size, WIDTH), scales[j]
+        k = np.uint64(0)
+        while k < np.uint64(values.size):
             row, gathered = rows[k], zeros(panel)
             own = load(panel, row)
-            while k < values.size and rows[k] == row:
-                gathered = multiply_add(values[k], load(panel, columns[k]), gathered)
-                if columns[k] != row:
-                    store(product, columns[k], multiply_add(values[k], own, load(product, columns[k])))
-                k += 1
+            while k < np.uint64(values.size) and rows[k] == row:
+                column, value = columns[k], scale * values[k]
+                gathered = multiply_add(value, load(panel, column), gathered)
+                if column != row:
+                    store(product, column, multiply_add(value, own, load(product, column)))
+                k += np.uint64(1)
             store(product, row, multiply_add(1.0, gathered, load(product, row)))
         for a in range(images.shape[1]):
             for i in range(size):
@@ -129,8 +132,8 @@ def panel_images(triangles: Triangles, panel: Array, images: Array) -> None:
 
 
 @kernel(parallel=True, reorder=True)
-def rotate_entries(triangles: Triangles, basis: Array, rotated: Array) -> None:
-    """rotated[j] = the leading rows of basisᵀ·A_j·basis, entry by entry: for matrices with very few."""
+def rotate_entries(triangles: Triangles, scales: Array, basis: Array, rotated: Array) -> None:
+    """rotated[j] = the leading rows of scales[j]·basisᵀ·A_j·basis, entry by entry: for matrices with very few."""
     for j in prange(rotated.shape[0]):
         rows, columns, values = _triangle(triangles, np.int64(j))
         for a in range(rotated.shape[1]):
@@ -139,7 +142,7 @@ def rotate_entries(triangles: Triangles, basis: Array, rotated: Array) -> None:
                 out[b] = 0.0
             for k in range(values.size):
                 first, second = basis[rows[k]], basis[columns[k]]
-                value = 0.5 * values[k] if rows[k] == columns[k] else values[k]
+                value = basis.dtype.type(scales[j] * values[k] * (0.5 if rows[k] == columns[k] else 1.0))
                 along_second, along_first = value * first[a], value * second[a]
                 for b in range(out.size):
                     out[b] += along_second * second[b] + along_first * first[b]

@@ -54,7 +54,7 @@ def write_site(folder: Path, profile: str, notebooks: dict[str, Any]) -> None:
 
     exporter = _Exporter(template_name="basic", exclude_input_prompt=True, exclude_output_prompt=True)
     for name, notebook in notebooks.items():
-        write(name, exporter.from_notebook_node(_without_overridden_defaults(notebook))[0])
+        write(name, exporter.from_notebook_node(_with_merged_parameters(notebook))[0])
     entries = "".join(f"\n\n## [{title}]({name}.html)\n\n{summary}" for name, (title, summary) in openings.items())
     introduction = (
         "# An acceleration procedure for optimal first-order methods, reproduced\n\n"
@@ -64,8 +64,18 @@ def write_site(folder: Path, profile: str, notebooks: dict[str, Any]) -> None:
     write("index", markdown(introduction + entries))
 
 
-def _without_overridden_defaults(notebook: Any) -> Any:
+def _with_merged_parameters(notebook: Any) -> Any:
+    """One cell of parameters, with the values that were used and the comments that explain them."""
     shown = copy.deepcopy(notebook)
-    if any(cell.metadata.get("tags") == ["injected-parameters"] for cell in shown.cells):
-        shown.cells = [cell for cell in shown.cells if cell.metadata.get("tags") != ["parameters"]]
+    tagged = {tag: cell for cell in shown.cells for tag in cell.metadata.get("tags", [])}
+    if injected := tagged.get("injected-parameters"):
+        values = dict(re.findall(r"^(\w+) = (.*)", injected.source, re.M))
+        defaults = tagged["parameters"]
+        defaults.source = re.sub(
+            r"^(\w+) = (.*?)(?=  #|$)",
+            lambda line: f"{line[1]} = {values.get(line[1], line[2])}",
+            defaults.source,
+            flags=re.M,
+        )
+        shown.cells = [cell for cell in shown.cells if cell is not injected]
     return shown

@@ -60,25 +60,26 @@ class Spectrum:
         m, rows = self._m, self._rows
         factored = _factored(m, rows * (self._depths.size - rows / 2))
         hessian = np.zeros((0, 0) if factored else (m, m), order="F")
-        diagonals, columns = np.empty((m, rows)), []
-        for first, rotated in self._rotated_rows():
+        norms = np.where(self._stack.frobenius[:m] > 0, self._stack.frobenius[:m], 1.0)
+        diagonals, columns, work = np.empty((m, rows)), [], np.empty(m * min(WIDTH, rows) * self._depths.size)
+        for first, rotated in self._rotated_rows(1 / norms):
             own = np.arange(rotated.shape[1])
             diagonals[:, first + own] = rotated[:, own, own]
             pairs = np.triu(2 * self._quotients[first + own, first:], 1)  # a < b stands for b > a too
-            rotated *= np.sqrt(pairs)
+            weighted = np.multiply(rotated, np.sqrt(pairs), out=work[: rotated.size].reshape(rotated.shape))
             if factored:
-                columns.append(rotated[:, pairs > 0])
+                columns.append(weighted[:, pairs > 0])
             else:
-                hessian = blas.dsyrk(1.0, rotated.reshape(m, -1).T, 1.0, hessian, trans=1, lower=1, overwrite_c=1)
+                hessian = blas.dsyrk(1.0, weighted.reshape(m, -1).T, 1.0, hessian, trans=1, lower=1, overwrite_c=1)
 
         weights = self._weights[:rows] / self._weights[:rows].sum()
         diagonals -= (diagonals * weights).sum(axis=1, keepdims=True)
-        drift = (diagonals * (weights * self._depths[:rows])).sum(axis=1) / self._smoothing
+        drift = norms * (diagonals * (weights * self._depths[:rows])).sum(axis=1) / self._smoothing
         diagonals *= np.sqrt(weights / self._smoothing)
         if factored:
-            return np.hstack([diagonals, *columns]), True, drift
+            return norms[:, None] * np.hstack([diagonals, *columns]), True, drift
         hessian = blas.dsyrk(1.0, diagonals.T, 1.0, hessian, trans=1, lower=1, overwrite_c=1)
-        return hessian + np.tril(hessian, -1).T, False, drift
+        return (hessian + np.tril(hessian, -1).T) * norms * norms[:, None], False, drift
 
     def moved_factor(self, direction: Array) -> Array:
         """A factor of Y + dY, the first-order change of Y along `direction`, less any negative part."""
@@ -100,19 +101,24 @@ class Spectrum:
         factor = np.hstack([top, vectors[:, rest] * np.sqrt(weights[rest])])
         return factor / math.sqrt(float(np.square(factor).sum())) if kept.any() else vectors[:, :1]
 
-    def _rotated_rows(self) -> Iterator[tuple[int, Array]]:
-        """(Vᵀ·A_j·V)[first : first + 16, first:] for every j, block after block."""
+    def _rotated_rows(self, scales: Array) -> Iterator[tuple[int, Array]]:
+        """scales[j]·(Vᵀ·A_j·V)[first : first + 16, first:] for every j. Each block overwrites the last."""
         m, n, triangles = self._m, self._depths.size, self._stack.triangles
         few_entries = 15 * int(triangles[0][m]) < m * n
-        panel = empty_panels(n, dtype=np.float64)
+        # Rows are many while μ is large, and then the curvatures span so little that single precision will do.
+        dtype = np.float32 if self._depths[-1] < 1e3 else np.float64
+        vectors, panel = self._vectors.astype(dtype), empty_panels(n, dtype=dtype)
+        multiply = blas.get_blas_funcs("gemm", dtype=dtype)
+        first_work, second_work = np.empty((2, m * min(WIDTH, self._rows) * n), dtype)
         for first in range(0, self._rows, WIDTH):
-            height, basis = min(WIDTH, self._rows - first), self._vectors[:, first:]
+            height, basis = min(WIDTH, self._rows - first), vectors[:, first:]
+            rotated = first_work[: m * height * (n - first)].reshape(m, height, n - first)
             if few_entries:
-                rotated = np.empty((m, height, n - first))
-                matrices.rotate_entries(triangles, np.ascontiguousarray(basis), rotated)
+                matrices.rotate_entries(triangles, scales, np.ascontiguousarray(basis), rotated)
             else:
                 panel[:, :height], panel[:, height:] = basis[:, :height], 0.0
-                images = np.empty((m, height, n))
-                matrices.panel_images(triangles, panel, images)
-                rotated = blas.dgemm(1.0, basis, images.reshape(-1, n).T, trans_a=1).T.reshape(m, height, n - first)
+                images = second_work[: m * height * n].reshape(m, height, n)
+                matrices.panel_images(triangles, scales, panel, images)
+                out = rotated.reshape(-1, n - first).T
+                multiply(1.0, basis, images.reshape(-1, n).T, c=out, trans_a=1, overwrite_c=1)
             yield first, rotated

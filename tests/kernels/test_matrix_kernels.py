@@ -56,15 +56,17 @@ def test_norms(stored, generator):
     assert_allclose(norms, np.linalg.norm(arrays + shifts[:, None, None] * np.eye(N), 2, axis=(1, 2)), rtol=1e-8)
 
 
-def test_rotations(stored, generator):
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_rotations(stored, generator, dtype):
     arrays, stack = stored
-    basis, panel = generator.standard_normal((N, 20)), empty_panels(N, dtype=np.float64)
-    panel[:] = basis[:, :WIDTH]
-    images, rotated = np.empty((13, 5, N)), np.empty((13, 5, 20))
-    matrices.panel_images(stack.triangles, panel, images)
-    matrices.rotate_entries(stack.triangles, basis, rotated)
-    assert_allclose(images, basis.T[:5] @ arrays, atol=1e-12)
-    assert_allclose(rotated, basis.T[:5] @ arrays @ basis, atol=1e-10)
+    basis, panel = generator.standard_normal((N, 20), dtype), empty_panels(N, dtype=dtype)
+    panel[:], scales = basis[:, :WIDTH], generator.random(13)
+    images, rotated = np.empty((13, 5, N), dtype), np.empty((13, 5, 20), dtype)
+    matrices.panel_images(stack.triangles, scales, panel, images)
+    matrices.rotate_entries(stack.triangles, scales, basis, rotated)
+    expected = scales[:, None, None] * (basis.T[:5] @ arrays)
+    assert_allclose(images, expected, atol=100 * np.finfo(dtype).eps * abs(expected).max())
+    assert_allclose(rotated, expected @ basis, atol=100 * np.finfo(dtype).eps * abs(expected @ basis).max())
 
 
 def test_block_product_and_chebyshev_recurrence(stored, generator):
