@@ -21,18 +21,17 @@ TO_BOUNDARY = 0.99
 CENTRED = 0.5  # near enough to cut μ
 LOST = 3.0  # so far that the cut is taken back
 LARGEST_CUT = 5.0
-MOST_IDLE_STEPS = 40
 
 
-def newton(start: "Point", oracle: Oracle, bracket: Bracket) -> Iterator[Step]:
-    """Ends when rounding stops the progress."""
+def newton(start: "Point", oracle: Oracle, bracket: Bracket, patience: int = 40) -> Iterator[Step]:
+    """Ends after `patience` steps that do not halve the gap, or when rounding allows no step."""
     here: Point | None = start
     cut, corrections, idle, gap = 4.0, 0, 0, math.inf
-    while here is not None and idle < MOST_IDLE_STEPS:
+    while here is not None and idle < patience:
         at_x, smoothing = here.at_x, here.smoothing
         near = here.promise <= smoothing
         yield Step(at_x.x, at_x, at_x, here.curvature.moved_tangent(here.direction) if near else at_x.minorant)
-        idle, gap = (0, bracket.gap) if bracket.gap < 0.9 * gap else (idle + 1, gap)
+        idle, gap = (0, bracket.gap) if bracket.gap < gap / 2 else (idle + 1, gap)
 
         enough = 0.7 * bracket.tolerance / (1 + at_x.bias / smoothing)  # the μ that meets the tolerance
         # Cutting μ magnifies the distance from the path by as much.

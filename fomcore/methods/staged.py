@@ -40,9 +40,8 @@ def staged(
             and math.isfinite(at_x.newton_cost)
             and (point := _rejoin_path(oracle, domain, barrier, start, bracket))
         ):
-            yield from newton(point, oracle, bracket)
-            return
-        x = _inside(domain, start, 0.01)
+            yield from newton(point, oracle, bracket, patience=8)  # if it crawls, the start only looked good
+        x = _inside(domain, bracket.best.x, 0.01)
     oracle.smoothing = smoothing
     at_x = oracle.evaluate(x)
     lipschitz = first_guess(domain, at_x)
@@ -52,7 +51,7 @@ def staged(
             yield step
             bias = step.at_x.bias
             if barrier and oracle.calls - calls_before >= step.at_x.newton_cost:
-                inside = _inside(domain, step.u, bracket.gap / bracket.first_gap)
+                inside = _inside(domain, step.u, oracle.smoothing * dual_range / bracket.first_gap)
                 yield from newton(Point(oracle, barrier, oracle.evaluate(inside, order=2)), oracle, bracket)
                 return
             # A bias far above μ·dual_range is the oracle's own inaccuracy, which a smaller μ cannot cure.

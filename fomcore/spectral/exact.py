@@ -73,7 +73,9 @@ class ExactOracle(SpectralOracle):
 
     def _curvature(self, values: Array, vectors: Array, weights: Array, smoothing: float) -> Curvature:
         spectrum = hessian.Spectrum(self._stack, self._m, values, vectors, weights, smoothing)
-        return Curvature(*spectrum.hessian(), lambda direction: self._tangent(spectrum.moved_factor(direction)))
+        # Rows are many while μ is large, and then the curvatures span so little that single precision will do.
+        dtype = np.float32 if smoothing > 1e-4 * self._scale else np.float64
+        return Curvature(*spectrum.hessian(dtype), lambda direction: self._tangent(spectrum.moved_factor(direction)))
 
     def _softmax(self, values: Array) -> tuple[float, Array]:
         """φ_μ and the eigenvalues of Y, from ascending eigenvalues of A(x)."""

@@ -51,18 +51,24 @@ class Spectrum:
         self._vectors, self._weights = np.asfortranarray(vectors[:, ::-1]), weights[::-1]
         self._depths = (values[-1] - values[::-1]) / smoothing
         self._rows = int(np.count_nonzero(values >= values[-1] - depth(values[-1] - values[0], smoothing)))
+        # With fewer pairs than variables, some directions have no curvature but that of the faint rows.
+        faint = min(int(np.count_nonzero(self._weights > EPSILON**2)), 4 * m // values.size + 1)
+        self._rows = max(self._rows, faint)
         # p_a·(1 − exp(−s))/(s·μ) is the quotient for a ≤ b, without cancellation.
         spread = np.maximum(self._depths - self._depths[: self._rows, None], 1e-300)
         self._quotients = np.triu(-np.expm1(-spread) / spread) * (self._weights[: self._rows, None] / smoothing)
 
-    def hessian(self) -> tuple[Array, bool, Array]:
-        """The fields of a `Curvature`: the Hessian or its factor, which of the two, and the drift."""
+    def hessian(self, dtype: type) -> tuple[Array, bool, Array]:
+        """The fields of a `Curvature`: the Hessian or its factor, which of the two, and the drift.
+
+        The rows of B_j/‖A_j‖ are formed in `dtype`, and summed in double precision.
+        """
         m, rows = self._m, self._rows
         factored = _factored(m, rows * (self._depths.size - rows / 2))
         hessian = np.zeros((0, 0) if factored else (m, m), order="F")
         norms = np.where(self._stack.frobenius[:m] > 0, self._stack.frobenius[:m], 1.0)
         diagonals, columns, work = np.empty((m, rows)), [], np.empty(m * min(WIDTH, rows) * self._depths.size)
-        for first, rotated in self._rotated_rows(1 / norms):
+        for first, rotated in self._rotated_rows(1 / norms, dtype):
             own = np.arange(rotated.shape[1])
             diagonals[:, first + own] = rotated[:, own, own]
             pairs = np.triu(2 * self._quotients[first + own, first:], 1)  # a < b stands for b > a too
@@ -101,12 +107,10 @@ class Spectrum:
         factor = np.hstack([top, vectors[:, rest] * np.sqrt(weights[rest])])
         return factor / math.sqrt(float(np.square(factor).sum())) if kept.any() else vectors[:, :1]
 
-    def _rotated_rows(self, scales: Array) -> Iterator[tuple[int, Array]]:
+    def _rotated_rows(self, scales: Array, dtype: type) -> Iterator[tuple[int, Array]]:
         """scales[j]·(Vᵀ·A_j·V)[first : first + 16, first:] for every j. Each block overwrites the last."""
         m, n, triangles = self._m, self._depths.size, self._stack.triangles
         few_entries = 15 * int(triangles[0][m]) < m * n
-        # Rows are many while μ is large, and then the curvatures span so little that single precision will do.
-        dtype = np.float32 if self._depths[-1] < 1e3 else np.float64
         vectors, panel = self._vectors.astype(dtype), empty_panels(n, dtype=dtype)
         multiply = blas.get_blas_funcs("gemm", dtype=dtype)
         first_work, second_work = np.empty((2, m * min(WIDTH, self._rows) * n), dtype)

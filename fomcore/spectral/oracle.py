@@ -33,7 +33,7 @@ class SpectralOracle(Oracle):
         sizes = stack.frobenius + np.append(np.abs(self._linear), 0 * self._ones)
         self._errors = (ROUNDING + EPSILON * (math.sqrt(self._n) + math.sqrt(self._m))) * sizes
         typical = self._weights(np.abs(domain.center) if on_simplex else np.full(self._m, reach(domain)))
-        self.smoothing = float(np.linalg.norm(typical * stack.frobenius)) / math.sqrt(self._n) or 1.0
+        self.smoothing = self._scale = float(np.linalg.norm(typical * stack.frobenius)) / math.sqrt(self._n) or 1.0
 
     def lower_bound(self, minorant: Minorant) -> float:
         least = safe_minimum(self._domain, minorant.slope, self._errors[: self._m]) - self._errors[self._m :].sum()

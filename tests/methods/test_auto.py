@@ -66,3 +66,18 @@ def test_an_unreachable_tolerance_stalls_with_true_bounds(method):
         result = fomcore.solve(problem, method, rtol=1e-18)
     assert result.status == "stalled" and result.gap < 1e-7
     assert_brackets(result, 2 / 3)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_far_more_variables_than_entries(seed):
+    generator = np.random.default_rng(seed)
+    arrays, lower, upper = np.round(symmetric(generator, 90, 3, 0.3)), -generator.random(90), generator.random(90)
+    result = fomcore.solve(fomcore.EigenvalueProblem(arrays, domain=fomcore.Box(lower, upper)), rtol=1e-6)
+    assert_brackets(result, cvxpy_optimum(arrays, constrain=lambda x: [x >= lower, x <= upper]), 1e-6)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_an_optimum_where_dependent_matrices_cancel(seed):
+    arrays = symmetric(np.random.default_rng(seed), 3, 15)
+    problem = fomcore.EigenvalueProblem(arrays - arrays.mean(axis=0), domain=fomcore.Ball([0.1, 0, 0.05], 1))
+    assert_brackets(fomcore.solve(problem), 0)
