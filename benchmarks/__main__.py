@@ -1,4 +1,4 @@
-"""python -m benchmarks [NAME ...]: run benchmarks, and store each under results/ when it ends."""
+"""python -m benchmarks [NAME ...]: run benchmarks, and store each under results/."""
 
 import argparse
 import importlib
@@ -21,4 +21,4 @@ if __name__ == "__main__":
                 f"{key}={value:.3g}" if isinstance(value, float) else f"{key}={value}" for key, value in row.items()
             )
             print(f"{name}:", *shown, flush=True)
-        save(name, rows)
+            save(name, rows)  # an interrupted benchmark keeps what it has measured

@@ -14,8 +14,8 @@ CASES = [
     *((family, 100, 100, ("paper", "1e-5")) for family in FAMILIES),
     *((family, 200, 100, ("paper", "1e-3", "1e-5", "1e-7")) for family in FAMILIES),
     *((family, 400, 100, ("paper", "1e-5")) for family in FAMILIES),
-    *((family, 800, 100, ("paper",)) for family in FAMILIES),
-    *(("gaussian", 200, m, ("paper", "1e-5")) for m in (300, 1000)),
+    ("paper", 800, 100, ("paper",)),
+    *(("gaussian", 200, m, ("1e-3",)) for m in (300, 1000)),
     ("design", 10, 2000, ("1e-5",)),
     ("max-cut", 250, 250, ("1e-3", "1e-5")),
 ]
