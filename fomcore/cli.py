@@ -12,8 +12,9 @@ import numpy as np
 
 from .arrays import as_integer
 from .files import list_files, load_problem
+from .methods.paper import METHODS
 from .result import ConvergenceWarning, Result, Status
-from .solve import METHODS, ORACLES, solve
+from .solve import ORACLES, solve
 
 SUCCESS, FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 1, 2, 3, 130
 JSON_FORMAT = 1

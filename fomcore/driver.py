@@ -1,21 +1,19 @@
-"""Runs a method's steps: stopping, the history, Ctrl-C, the callback and the progress bar."""
+"""Runs a method's steps: when to stop, the history, and the result."""
 
 import math
-import signal
-import sys
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from . import threads
 from .arrays import as_integer, as_number
+from .interaction import deferred_interrupt, progress_bar, users_frame
 from .methods.bracket import Bracket
 from .methods.oracle import Oracle, Step
 from .result import ConvergenceWarning, History, Progress, Result, Status
@@ -27,7 +25,6 @@ ADVICE = {
     Status.STALLED: "The gap has stopped falling. Loosen the tolerance; if the optimum is near 0, give atol.",
 }
 SKETCH_ADVICE = "The noise of the sketch hides further progress. Loosen the tolerance, or use oracle='exact'."
-BAR_DELAY = 2.0
 
 
 @dataclass(frozen=True)
@@ -71,7 +68,7 @@ def run(plan: Plan, oracle: Oracle, bracket: Bracket, controls: Controls) -> Res
     with ExitStack() as stack:
         solve = _Solve(plan, oracle, bracket, controls, stack)
         try:
-            with _deferred_interrupt() as interrupted:
+            with deferred_interrupt() as interrupted:
                 status = solve.iterate(interrupted)
         except KeyboardInterrupt:
             if not solve.rows:
@@ -81,14 +78,14 @@ def run(plan: Plan, oracle: Oracle, bracket: Bracket, controls: Controls) -> Res
     if result.status != Status.OPTIMAL:
         advice = SKETCH_ADVICE if status == Status.STALLED and oracle.name == "sketch" else ADVICE[result.status]
         message = f"Ended as '{result.status}' with a gap of {result.gap:.3g}, above the tolerance"
-        warnings.warn(f"{message} of {bracket.tolerance:.3g}. {advice}", ConvergenceWarning, _users_frame())
+        warnings.warn(f"{message} of {bracket.tolerance:.3g}. {advice}", ConvergenceWarning, users_frame())
     return result
 
 
 class _Solve:
     def __init__(self, plan: Plan, oracle: Oracle, bracket: Bracket, controls: Controls, stack: ExitStack) -> None:
         self.plan, self.oracle, self.bracket, self.controls = plan, oracle, bracket, controls
-        self.bar = stack.enter_context(_progress_bar(controls.progress))
+        self.bar = stack.enter_context(progress_bar(controls.progress))
         self._stack = stack
         self._pool: threads.Pool | None = None
         self._follow_pool()
@@ -183,45 +180,3 @@ class _Solve:
             oracle=oracle.name,
             failure_probability=self._certified[1],
         )
-
-
-@contextmanager
-def _deferred_interrupt() -> Iterator[threading.Event]:
-    """A first Ctrl-C lets the step end, since Numba can turn it into a SystemError; a second does not wait."""
-    interrupted = threading.Event()
-
-    def note(number: int, frame: Any) -> None:
-        if interrupted.is_set():
-            raise KeyboardInterrupt
-        interrupted.set()
-
-    ours = threading.current_thread() is threading.main_thread()
-    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if ours:
-        signal.signal(signal.SIGINT, note)
-    try:
-        yield interrupted
-    finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-@contextmanager
-def _progress_bar(wanted: bool | None) -> Iterator[Any]:
-    """Unasked, the bar appears only in a terminal or a notebook, and only once a solve proves long."""
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if not (watched if wanted is None else wanted):
-        yield None
-        return
-    from tqdm import tqdm
-
-    with tqdm(desc="solving", delay=0 if wanted else BAR_DELAY, leave=bool(wanted)) as bar:
-        yield bar
-
-
-def _users_frame() -> int:
-    """The stack level of the first caller outside this package."""
-    package, frame, level = str(Path(__file__).parent), sys._getframe(1), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    return level

@@ -1,38 +1,30 @@
 """`solve` and `minimize`: check the options, and pair a method with an oracle."""
 
-import itertools
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from . import theory
-from .arrays import Array, as_choice, as_integer, as_number, as_vector
+from .arrays import Array, as_choice, as_integer, as_number
 from .domains import Domain
 from .domains.protocol import check_domain, check_start
-from .domains.recentred import Recentred
 from .driver import Controls, Plan, run
-from .kernels.iterate import blend
-from .methods import rules
-from .methods.accelerated import Rule, accelerated, checked_weights, nesterov_weights
+from .methods.accelerated import Rule
 from .methods.backtracking import backtracking, first_guess
 from .methods.bracket import Bracket
 from .methods.function import Function, FunctionOracle
 from .methods.oracle import Oracle, Step
+from .methods.paper import Weights, off_boundary, paper_method
 from .methods.staged import staged
 from .result import Progress, Result
 from .smoothing.saddle import SaddleProblem
 
-METHODS = ("auto", "backtracking", "original", "aggressive", "hybrid")
 ORACLES = ("auto", "exact", "sketch")
 PAPER_TOLERANCE = 0.002
-CHECK_INTERVAL = 100
 PATIENCE = {"exact": 500, "sketch": 20}
-
-Weights = Callable[[int], float] | Sequence[float]
 
 
 def solve(
@@ -74,7 +66,7 @@ def solve(
         raise TypeError(
             f"problem must be an EigenvalueProblem, MatrixGame or SaddleProblem, not {type(problem).__name__}"
         )
-    paper = _paper_method(method, alpha, kappa, gamma)
+    paper = paper_method(method, alpha, kappa, gamma)
     rtol, atol = _tolerances(rtol, atol)
     start = None if x0 is None else check_start(problem.domain, x0)
     dual_range = problem.dual_range or math.log(2)  # a single y needs no smoothing, so any μ will do
@@ -132,7 +124,7 @@ def minimize(
     but with no μ to fix, every method takes rtol and checks the gap at every iteration.
     """
     controls = Controls(max_iter, time_limit, callback, progress, time.perf_counter())
-    paper = _paper_method(method, alpha, kappa, gamma)
+    paper = paper_method(method, alpha, kappa, gamma)
     as_choice("oracle", oracle, ORACLES[:2])
     check_domain("domain", domain)
     start = None if x0 is None else check_start(domain, x0)
@@ -156,69 +148,8 @@ def _descend(oracle: Oracle, domain: Domain, start: Array | None) -> Iterator[St
     at_x = oracle.evaluate(domain.center if start is None else start)
     yield Step(at_x.x, at_x, at_x, at_x.minorant)
     if start is not None:
-        at_x = oracle.evaluate(_off_boundary(domain, start))
+        at_x = oracle.evaluate(off_boundary(domain, start))
     yield from backtracking(oracle, domain, at_x, first_guess(domain, at_x))
-
-
-def _off_boundary(domain: Domain, start: Array) -> Array:
-    """The entropy can never leave a face of the simplex."""
-    return blend(1e-6, domain.center, start)
-
-
-@dataclass(frozen=True)
-class _PaperMethod:
-    name: str
-    rule: Rule
-    gamma: Callable[[int], float]
-
-    def steps(self, oracle: Oracle, domain: Domain, lipschitz: float, start: Array | None) -> Iterator[Step]:
-        if start is not None:
-            domain = Recentred(domain, _off_boundary(domain, start))
-        return accelerated(oracle, domain, lipschitz, self.rule, self.gamma)
-
-    def checks(self, t: int) -> bool:
-        """Section 3.3.1: every 100th iteration, and for an adaptive method each of the first 100 too."""
-        return t > 0 and (t % CHECK_INTERVAL == 0 or (t < CHECK_INTERVAL and self.name != "original"))
-
-
-def _paper_method(
-    method: str | Rule, alpha: float | None, kappa: float | None, gamma: Weights | None
-) -> _PaperMethod | None:
-    """Algorithm 1 as the options describe it, or None if they ask for another method."""
-    name = "custom" if callable(method) else as_choice("method", method, METHODS)
-    for option, value, users in (
-        ("alpha", alpha, ("hybrid",)),
-        ("kappa", kappa, ("aggressive", "hybrid")),
-        ("gamma", gamma, ("original", "aggressive", "hybrid", "custom")),
-    ):
-        if value is not None and name not in users:
-            raise ValueError(f"{option} has no meaning for method={name!r}; it is for {', '.join(users)}")
-    if name in ("auto", "backtracking"):
-        return None
-    alpha = rules.ALPHA if alpha is None else as_number("alpha", alpha)
-    kappa = rules.KAPPA if kappa is None else as_number("kappa", kappa, positive=True)
-    if kappa > 1:
-        raise ValueError(f"kappa must be at most 1, not {kappa}")
-    known: dict[str, Rule] = {
-        "original": rules.constant,
-        "aggressive": rules.Aggressive(kappa),
-        "hybrid": rules.Hybrid(alpha, kappa),
-    }
-    return _PaperMethod(name, method if callable(method) else known[name], _weights(gamma))
-
-
-def _weights(gamma: Weights | None) -> Callable[[int], float]:
-    if gamma is None or callable(gamma):
-        return gamma or nesterov_weights
-    listed = as_vector("gamma", gamma)
-
-    def look_up(t: int) -> float:
-        if t >= listed.size:
-            raise ValueError(f"gamma ends at γ_{t - 1}, but the solve goes on; pass max_iter={t - 1}, or a function")
-        return float(listed[t])
-
-    list(itertools.islice(checked_weights(look_up), listed.size))  # refuse a bad sequence before any work
-    return look_up
 
 
 def _tolerances(rtol: float | None, atol: float | None) -> tuple[float | None, float | None]:

@@ -47,12 +47,8 @@ class Choice:
         z, z_dual = domain.mirror(self._gradients / -local)
         change = local - self.previous
         chi = last.chi + iterate.chi_increment(change, domain.distance(z), last.z, self._x_hat, domain.norm_order)
-        return (
-            z,
-            z_dual,
-            chi,
-            -chi / (domain.max_distance * self.lipschitz) if chi and domain.max_distance else 0.0,
-        )
+        beta = -chi / (domain.max_distance * self.lipschitz) if chi and domain.max_distance else 0.0
+        return z, z_dual, chi, beta
 
 
 class Rule(Protocol):

@@ -35,11 +35,8 @@ def staged(
     yield Step(x, at_x, at_x, at_x.minorant)
     smoothing = bracket.gap / (2 * dual_range)
     if start is not None:
-        if (
-            barrier
-            and math.isfinite(at_x.newton_cost)
-            and (point := _rejoin_path(oracle, domain, barrier, start, bracket))
-        ):
+        affordable = math.isfinite(at_x.newton_cost)
+        if barrier and affordable and (point := _rejoin_path(oracle, domain, barrier, start, bracket)):
             yield from newton(point, oracle, bracket, patience=8)  # if it crawls, the start only looked good
         x = _inside(domain, bracket.best.x, 0.01)
     oracle.smoothing = smoothing
@@ -54,11 +51,9 @@ def staged(
                 inside = _inside(domain, step.u, oracle.smoothing * dual_range / bracket.first_gap)
                 yield from newton(Point(oracle, barrier, oracle.evaluate(inside, order=2)), oracle, bracket)
                 return
-            # A bias far above μ·dual_range is the oracle's own inaccuracy, which a smaller μ cannot cure.
-            curable = (
-                max(0.6 * bracket.tolerance, bracket.finest_smoothing) < bias <= oracle.smoothing * (dual_range + 4)
-            )
-            if curable and bracket.gap <= STAGE_ENDS * bias:
+            harmless = max(0.6 * bracket.tolerance, bracket.finest_smoothing)
+            curable = oracle.smoothing * (dual_range + 4)  # a larger bias is the oracle's own inaccuracy
+            if harmless < bias <= curable and bracket.gap <= STAGE_ENDS * bias:
                 break
         else:
             return

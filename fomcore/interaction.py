@@ -1,0 +1,53 @@
+"""A solve and the person who waits for it: Ctrl-C, the progress bar, and where a warning points."""
+
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+BAR_DELAY = 2.0
+
+
+@contextmanager
+def deferred_interrupt() -> Iterator[threading.Event]:
+    """A first Ctrl-C lets the step end, since Numba can turn it into a SystemError; a second does not wait."""
+    interrupted = threading.Event()
+
+    def note(number: int, frame: Any) -> None:
+        if interrupted.is_set():
+            raise KeyboardInterrupt
+        interrupted.set()
+
+    ours = threading.current_thread() is threading.main_thread()
+    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if ours:
+        signal.signal(signal.SIGINT, note)
+    try:
+        yield interrupted
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextmanager
+def progress_bar(wanted: bool | None) -> Iterator[Any]:
+    """Unasked, the bar appears only in a terminal or a notebook, and only once a solve proves long."""
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not (watched if wanted is None else wanted):
+        yield None
+        return
+    from tqdm import tqdm
+
+    with tqdm(desc="solving", delay=0 if wanted else BAR_DELAY, leave=bool(wanted)) as bar:
+        yield bar
+
+
+def users_frame() -> int:
+    """The stack level of the first caller outside this package."""
+    package, frame, level = str(Path(__file__).parent), sys._getframe(1), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    return level
