@@ -19,10 +19,14 @@ from .common import THREADS, Row, median_run
 
 @numba.njit(parallel=True, fastmath=True)
 def _stream(values):
-    """Four streams to a thread, which is what it takes to fill the memory bus."""
-    quarter, total = values.size // 4, 0.0
-    for k in numba.prange(quarter):
-        total += values[k] + values[k + quarter] + values[k + 2 * quarter] + values[k + 3 * quarter]
+    """Read everything once, five streams to a thread, which is what it takes to fill the memory bus."""
+    parts, total = values[: values.size // 100 * 100].reshape(20, 5, -1), 0.0
+    for group in numba.prange(20):
+        a, b, c, d, e = parts[group, 0], parts[group, 1], parts[group, 2], parts[group, 3], parts[group, 4]
+        subtotal = 0.0
+        for k in range(a.size):
+            subtotal += a[k] + b[k] + c[k] + d[k] + e[k]
+        total += subtotal
     return total
 
 
@@ -60,8 +64,15 @@ def measure() -> Iterator[Row]:
             2 * WIDTH * data.size,
             lambda: blocks.multiply(starts, columns, data, panel, product),
         )
-        factor = np.ones((6400, WIDTH))
-        yield row("Y on the pattern, n = 6400", "dgemm", double, 2 * WIDTH * pattern.size, lambda: pattern.gram(factor))
+        factor = empty_panels(6400, dtype=np.float64)
+        factor[:] = 1
+        yield row(
+            "Y on the pattern, n = 6400",
+            "dgemm",
+            double,
+            2 * WIDTH * pattern.size,
+            lambda: blocks.sample_gram(pattern.rows, pattern.columns, factor, entries, False),
+        )
 
         stack = fomcore.random_problem(400)._stack
         panel, images = empty_panels(400, dtype=np.float32), np.empty((100, WIDTH, 400), np.float32)

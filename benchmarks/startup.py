@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 
 from .common import Row, timed
 
@@ -13,17 +14,22 @@ SOLVE = "import fomcore; p = fomcore.random_problem(100); fomcore.solve(p, atol=
 PROGRAMS = {
     "import numpy, scipy, numba": "import numpy, scipy, numba",
     "the same, with scipy.linalg and scipy.sparse": "import numpy, scipy.linalg, scipy.sparse, numba",
+    "the same, and one cached kernel that sums an array": "import numpy, scipy.linalg, scipy.sparse, numba, least",
     "import fomcore": "import fomcore",
     "import fomcore and solve at n = 100": SOLVE,
 }
-REPEATS = 11
+# The least that any program on SciPy's LAPACK and a Numba kernel pays.
+LEAST = "import numba, numpy\n@numba.njit(cache=True)\ndef total(x): return x.sum()\ntotal(numpy.ones(1))\n"
+REPEATS = 21
 
 
 def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as cache:
+        Path(cache, "least.py").write_text(LEAST)
+        # An installed package has its bytecode, so a checkout must be allowed to write it.
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": cache, "PYTHONDONTWRITEBYTECODE": ""}
 
         def seconds(program: str) -> float:
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
             return timed(lambda: subprocess.run([sys.executable, "-c", program], env=environment, check=True))[0]
 
         compiling = seconds(SOLVE)

@@ -83,7 +83,9 @@ def lanczos_step(product: Array, current: Array, older: Array, alphas: Array, be
 
 
 @kernel(parallel=True)
-def sample_gram(rows: Array, columns: Array, panel: Array, entries: Array) -> None:
-    """Add the entries of panel·panelᵀ that lie on a pattern."""
+def sample_gram(rows: Array, columns: Array, panel: Array, entries: Array, add: bool) -> None:
+    """Write, or add, the entries of panel·panelᵀ that lie on a pattern, those off the diagonal doubled."""
     for k in prange(entries.size):
-        entries[k] += total(multiply_add(load(panel, rows[k]), load(panel, columns[k]), zeros(panel)))
+        entry = total(multiply_add(load(panel, rows[k]), load(panel, columns[k]), zeros(panel)))
+        entry *= 1.0 if rows[k] == columns[k] else 2.0
+        entries[k] = entries[k] + entry if add else entry

@@ -111,7 +111,8 @@ class Spectrum:
         """scales[j]·(Vᵀ·A_j·V)[first : first + 16, first:] for every j. Each block overwrites the last."""
         m, n, triangles = self._m, self._depths.size, self._stack.triangles
         few_entries = 15 * int(triangles[0][m]) < m * n
-        vectors, panel = self._vectors.astype(dtype), empty_panels(n, dtype=dtype)
+        vectors: Array = self._vectors.astype(dtype)
+        panel = empty_panels(n, dtype=dtype)
         multiply = blas.get_blas_funcs("gemm", dtype=dtype)
         first_work, second_work = np.empty((2, m * min(WIDTH, self._rows) * n), dtype)
         for first in range(0, self._rows, WIDTH):

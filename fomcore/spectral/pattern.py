@@ -32,15 +32,15 @@ class Pattern:
         width = factor.shape[1]
         # BLAS computes all n²/2 entries about four times faster, each, than we compute chosen ones.
         if 8 * self.size > self.n**2:
-            entries = blas.dsyrk(1.0, factor, lower=1).reshape(-1, order="F")[self._places]
-        else:
-            entries, panel = np.zeros(self.size), empty_panels(self.n, dtype=np.float64)
-            for first in range(0, width, WIDTH):
-                used = min(WIDTH, width - first)
-                panel[:, :used], panel[:, used:] = factor[:, first : first + used], 0.0
-                blocks.sample_gram(self.rows, self.columns, panel, entries)
-        entries *= 2
-        entries[self.diagonal] /= 2
+            entries = blas.dsyrk(2.0, factor, lower=1).reshape(-1, order="F")[self._places]
+            entries[self.diagonal] /= 2
+            return entries
+        # Not zeros: a fresh page that is read before it is written faults twice, which costs more than the sums.
+        entries, panel = np.empty(self.size), empty_panels(self.n, dtype=np.float64)
+        for first in range(0, max(width, 1), WIDTH):
+            used = min(WIDTH, width - first)
+            panel[:, :used], panel[:, used:] = factor[:, first : first + used], 0.0
+            blocks.sample_gram(self.rows, self.columns, panel, entries, first > 0)
         return entries
 
     @cached_property
