@@ -69,23 +69,26 @@ def clarabel(program, tolerance):
     return seconds, np.array(answer.x), unpack(answer.z)
 
 
-def _write_sdpa(program, file):
-    """The format has no equalities, so the first weight becomes 1 less the others. Returns how to restore it."""
+def _write_sdpa(program, file, scale=1.0):
+    """The format has no equalities, so the first weight becomes 1 less the others. Returns how to restore it.
+
+    `scale` multiplies both the primal and the dual solution.
+    """
     cost, matrices, constant, simplex = program.cost, program.matrices, program.constant, program.on_simplex
     linear = []
     if simplex:
         first, cost = matrices[0], cost[1:]
         matrices, constant = [matrix - first for matrix in matrices[1:simplex]] + matrices[simplex:], constant - first
-        linear = ["0 2 1 1 -1\n"] + [f"{i} 2 1 1 -1\n{i} 2 {i + 1} {i + 1} 1\n" for i in range(1, simplex)]
+        linear = [f"0 2 1 1 {-scale}\n"] + [f"{i} 2 1 1 -1\n{i} 2 {i + 1} {i + 1} 1\n" for i in range(1, simplex)]
     sizes = [constant.shape[0]] + [-simplex] * bool(simplex)
     with file.open("w") as out:
-        out.write(f"{cost.size}\n{len(sizes)}\n{' '.join(map(str, sizes))}\n{' '.join(map(str, cost))}\n")
-        for i, matrix in enumerate([constant, *matrices]):
+        out.write(f"{cost.size}\n{len(sizes)}\n{' '.join(map(str, sizes))}\n{' '.join(map(str, scale * cost))}\n")
+        for i, matrix in enumerate([scale * constant, *matrices]):
             upper = sparse.triu(matrix)
             entries = zip((upper.row + 1).tolist(), (upper.col + 1).tolist(), upper.data.tolist(), strict=True)
             out.writelines(f"{i} 1 {row} {column} {value}\n" for row, column, value in entries)
         out.writelines(linear)
-    return lambda y: np.append(1 - y[: simplex - 1].sum(), y) if simplex else y
+    return lambda y: np.append(scale - y[: simplex - 1].sum(), y) / scale if simplex else y / scale
 
 
 def _iterating_seconds(command, folder, first, last):
@@ -99,24 +102,12 @@ def _iterating_seconds(command, folder, first, last):
 def sdpa(program, tolerance):
     n = program.constant.shape[0]
     with tempfile.TemporaryDirectory() as folder:
-        restore = _write_sdpa(program, Path(folder, "in.dat-s"))
-        # SDPA's defaults, but for the tolerance, the digits printed, and a start on the scale of our data.
-        settings = [
-            100,
-            tolerance,
-            10.0,
-            2.0,
-            -1e5,
-            1e5,
-            0.1,
-            0.2,
-            0.9,
-            tolerance,
-            "%+.16e",
-            "NOPRINT",
-            "%+.16e",
-            "%+.16e",
-        ]
+        # SDPA gives up at an absolute gap of 1e-6, so the problem is magnified until that is the tolerance.
+        scale = max(1.0, (1e-6 / tolerance) ** 0.5)
+        restore = _write_sdpa(program, Path(folder, "in.dat-s"), scale)
+        # Its defaults, but for the tolerance, the digits printed, and a start on the scale of our data.
+        settings = [100, tolerance, 10 * scale, 2.0, -1e5 * scale**2, 1e5 * scale**2, 0.1, 0.2, 0.9, tolerance * scale]
+        settings += ["%+.16e", "NOPRINT", "%+.16e", "%+.16e"]
         Path(folder, "param").write_text("".join(f"{setting} setting\n" for setting in settings))
         command = ["sdpa", "-ds", "in.dat-s", "-o", "out", "-p", "param", "-numThreads", str(THREADS)]
         seconds = _iterating_seconds(command, folder, r"\s+mu\s+thetaP", r"\s*\d+ \d\.\de")
@@ -126,7 +117,7 @@ def sdpa(program, tolerance):
         return np.array(re.findall(r"[-+]\d\.\d+e[-+]\d+", text[text.index(label) :])[:count], dtype=float)
 
     y = numbers("xVec", program.cost.size - bool(program.on_simplex))
-    return seconds, restore(y), numbers("yMat", n * n).reshape(n, n)
+    return seconds, restore(y), numbers("yMat", n * n).reshape(n, n) / scale
 
 
 def csdp(program, tolerance):

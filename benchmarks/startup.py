@@ -14,18 +14,18 @@ SOLVE = "import fomcore; p = fomcore.random_problem(100); fomcore.solve(p, atol=
 PROGRAMS = {
     "import numpy, scipy, numba": "import numpy, scipy, numba",
     "the same, with scipy.linalg and scipy.sparse": "import numpy, scipy.linalg, scipy.sparse, numba",
-    "the same, and one cached kernel that sums an array": "import numpy, scipy.linalg, scipy.sparse, numba, least",
+    "the same, and one cached kernel that sums an array": "import numpy, scipy.linalg, scipy.sparse, numba, one",
     "import fomcore": "import fomcore",
     "import fomcore and solve at n = 100": SOLVE,
 }
-# The least that any program on SciPy's LAPACK and a Numba kernel pays.
-LEAST = "import numba, numpy\n@numba.njit(cache=True)\ndef total(x): return x.sum()\ntotal(numpy.ones(1))\n"
+# For scale: what loading a single kernel costs a program that uses Numba in the usual way.
+ONE_KERNEL = "import numba, numpy\n@numba.njit(cache=True)\ndef total(x): return x.sum()\ntotal(numpy.ones(1))\n"
 REPEATS = 21
 
 
 def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as cache:
-        Path(cache, "least.py").write_text(LEAST)
+        Path(cache, "one.py").write_text(ONE_KERNEL)
         # An installed package has its bytecode, so a checkout must be allowed to write it.
         environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": cache, "PYTHONDONTWRITEBYTECODE": ""}
 

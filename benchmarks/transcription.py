@@ -52,7 +52,8 @@ def iterates(matrices, norm, accuracy, alpha=None, kappa=1e-12):
         L_next, step = L_mu, np.abs(z - x_hat).sum() ** 2 / 2
         if adaptive:
             value_at_u = mu * (logsumexp(eigvalsh(combine(matrices, u)) / mu) - math.log(n))
-            L_next = max(2 * (value_at_u - value - gradient @ (u - x)) / np.abs(u - x).sum() ** 2, kappa * L_mu)
+            squared = np.abs(u - x).sum() ** 2
+            L_next = max(2 * (value_at_u - value - gradient @ (u - x)) / squared, kappa * L_mu) if squared else L
             if -(chi + (L_next - L) * (d(softmax(-s / L_next)) - step)) > alpha * math.log(m) * L_mu:
                 L_next, adaptive = L_mu, False
         z = softmax(-s / L_next)
