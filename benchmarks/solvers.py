@@ -23,7 +23,9 @@ def version(name):
         return None
     if not shutil.which(name.lower()) or not shutil.which("stdbuf"):
         return None
-    banner = subprocess.run([name.lower(), "--version"], capture_output=True, text=True).stdout
+    banner = subprocess.run(
+        ["csdp"] if name == "CSDP" else ["sdpa", "--version"], capture_output=True, text=True
+    ).stdout
     return found.group() if (found := re.search(r"\d+\.\d+\.\d+", banner)) else "(unknown version)"
 
 

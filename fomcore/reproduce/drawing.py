@@ -21,8 +21,9 @@ PUBLISHED_STYLE: dict[str, Any] = {"linestyle": "--", "marker": "s", "markerface
 
 
 def panels(name: str, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, list[Any]]:
-    figure = Figure(figsize=(6.4 if columns == 1 else 9.2, 0.7 + 3.2 * rows), layout="constrained")
+    figure = Figure(figsize=(6.4 if columns == 1 else 9.2, 0.7 + 3.2 * rows))
     figure.set_label(name)
+    figure.set_layout_engine("constrained", hspace=0.07)
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for ax in axes:
         ax.grid(alpha=0.25)

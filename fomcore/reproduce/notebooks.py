@@ -64,7 +64,8 @@ def _own_kernel() -> Iterator[Path]:
     """A kernel on this very Python, whatever "python3" means to the user's Jupyter."""
     before = os.environ.get("JUPYTER_PATH")
     with tempfile.TemporaryDirectory() as scratch:
-        command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
+        # At any lower level, the kernel may log the signal that shuts it down as an error.
+        command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=CRITICAL"]
         kernel = {"argv": command, "display_name": KERNEL, "language": "python", "env": {STORED_ONLY: "1"}}
         write_whole(Path(scratch) / "kernels" / KERNEL / "kernel.json", json.dumps(kernel))
         os.environ["JUPYTER_PATH"] = scratch

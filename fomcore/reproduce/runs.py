@@ -16,6 +16,7 @@ from .. import ConvergenceWarning, EigenvalueProblem, Result, memory, random_pro
 from ..spectral import exact, instances, sketch
 from .provenance import provenance
 from .settings import Settings
+from .unguarded import Unguarded
 
 FORMAT = 1
 ONE_THREAD_UP_TO = 800  # smaller runs gain more from running side by side, and then repeat to the last bit
@@ -61,7 +62,7 @@ class Run:
 
 
 def runs_of(settings: Settings, method: str, n: int, seeds: tuple[int, ...], oracle: str = "exact") -> list[Run]:
-    alpha, kappa = (settings.alpha, settings.kappa) if method == "hybrid" else (None, None)
+    alpha, kappa = (settings.alpha, settings.kappa) if method in ("hybrid", "unguarded") else (None, None)
     shared = settings.family, n, settings.m, settings.density
     return [Run(*shared, seed, method, oracle, settings.epsilon, alpha, kappa) for seed in seeds]
 
@@ -97,8 +98,9 @@ def execute(run: Run, thread_count: int) -> Record:
 
 
 def _solve(run: Run, problem: EigenvalueProblem, max_iter: int | None = None) -> Result:
+    solved, method = (Unguarded(problem), "hybrid") if run.method == "unguarded" else (problem, run.method)
     return solve(
-        problem, run.method, atol=run.epsilon * (problem.norm or 1.0), oracle=run.oracle, seed=run.seed,
+        solved, method, atol=run.epsilon * (solved.norm or 1.0), oracle=run.oracle, seed=run.seed,
         max_iter=max_iter, progress=False, alpha=run.alpha, kappa=run.kappa,
     )  # fmt: skip
 

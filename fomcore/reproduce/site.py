@@ -19,7 +19,8 @@ _PAGE = Template((Path(__file__).parent / "page.html").read_text(encoding="utf-8
 
 
 def _mathml(formula: str, options: dict[str, Any]) -> str:
-    return convert(formula, display="block" if options["display_mode"] else "inline")
+    spaced = re.sub(r"\\ln\b", r"\\,\\ln\\,", formula)  # MathML sets no space around a function's name
+    return convert(spaced, display="block" if options["display_mode"] else "inline")
 
 
 _MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table").use(dollarmath_plugin, renderer=_mathml)

@@ -16,6 +16,7 @@ from ..tables import Table, number
 from . import table1, table2
 
 FAMILY_COLOURS = dict(zip(FAMILIES, (drawing.BLUE, drawing.GREEN, drawing.PURPLE), strict=True))
+ODD_METHODS = {"hybrid": "guarded, as in fomcore", "unguarded": "unguarded, as printed"}
 
 
 def _of_family(settings: Settings, family: str, method: str, n: int) -> list[Run]:
@@ -34,7 +35,8 @@ def _vertex_runs(settings: Settings) -> dict[int, list[Run]]:
 def plan(settings: Settings) -> list[Run]:
     cells = [("hybrid", n) for n in settings.sizes] + [("original", settings.odd_size)]
     families = [run for family in FAMILIES for method, n in cells for run in _of_family(settings, family, method, n)]
-    return families + odd_runs(settings) + [run for runs in _vertex_runs(settings).values() for run in runs]
+    odd = [run for method in ODD_METHODS for run in odd_runs(settings, method)]
+    return families + odd + [run for runs in _vertex_runs(settings).values() for run in runs]
 
 
 def families_table(study: Study) -> Table:
@@ -44,7 +46,7 @@ def families_table(study: Study) -> Table:
     for family in FAMILIES:
         means = (study.mean(_of_family(settings, family, *cell), "iterations") for cell in cells)
         rows.append([f'family "{family}"', *map(number, means)])
-    caption = f"Mean iterations over {len(settings.study_seeds)} seed(s)."
+    caption = f"Mean iterations. Seeds for each cell: {len(settings.study_seeds)}."
     return Table("open-families", caption, ["", *(f"{method} n = {n}" for method, n in cells)], rows)
 
 
@@ -63,39 +65,41 @@ def families_figure(study: Study) -> Figure:
 
 
 def odd_size_figure(study: Study) -> Figure:
-    figure, (ax,) = drawing.panels("open-odd-size")
-    runs, n = odd_runs(study.settings), study.settings.odd_size
-    ends = sorted(
-        zip(study.values(runs, "iterations"), study.values(runs, "switched_at"), strict=True), key=lambda end: end[0]
-    )
-    for rank, (count, switch) in enumerate(ends, 1):
-        if switch is None:
-            ax.plot(rank, count, "o", color=drawing.BLUE, label="ends without switching")
-        else:
-            ax.plot([rank, rank], [switch, count], color=drawing.ORANGE, linewidth=0.7)
-            ax.plot(rank, switch, "x", color=drawing.RED, label="switches back here")
-            ax.plot(rank, count, "o", color=drawing.ORANGE, label="ends after switching")
-    if theirs := published_value("iterations", "hybrid", n):
-        ax.axhline(theirs, linestyle="--", color=drawing.GREY, label="published mean")
-    ax.xaxis.get_major_locator().set_params(integer=True)
-    ax.set(
-        yscale="log", xlabel="seeds, sorted by their count", ylabel="iteration", title=f"The hybrid method at n = {n}"
-    )
-    drawing.legend_below(figure, 2)
+    figure, axes = drawing.panels("open-odd-size", 1, 2, sharey=True)
+    n = study.settings.odd_size
+    for ax, (method, label) in zip(axes, ODD_METHODS.items(), strict=True):
+        runs = odd_runs(study.settings, method)
+        ends = zip(study.values(runs, "iterations"), study.values(runs, "switched_at"), strict=True)
+        for rank, (count, switch) in enumerate(sorted(ends, key=lambda end: end[0]), 1):
+            if switch is None:
+                ax.plot(rank, count, "o", color=drawing.BLUE, label="ends without switching")
+            else:
+                ax.plot([rank, rank], [switch, count], color=drawing.ORANGE, linewidth=0.7)
+                ax.plot(rank, switch, "x", color=drawing.RED, label="switches back here")
+                ax.plot(rank, count, "o", color=drawing.ORANGE, label="ends after switching")
+        if theirs := published_value("iterations", "hybrid", n):
+            ax.axhline(theirs, linestyle="--", color=drawing.GREY, label="published mean")
+        ax.xaxis.get_major_locator().set_params(integer=True)
+        ax.set(yscale="log", xlabel="seeds, sorted by their count", title=f"n = {n}, {label}")
+    axes[0].set_ylabel("iteration")
+    drawing.legend_below(figure)
     return figure
 
 
-def odd_size_finding(study: Study) -> str:
-    runs = odd_runs(study.settings)
-    if not (counts := study.values(runs, "iterations")):
-        return "Not run."
-    switches = [switch for switch in study.values(runs, "switched_at") if switch is not None]
-    where = f", between iterations {min(switches)} and {max(switches)}" if switches else ""
-    return (
-        f"**Finding.** Of {len(counts)} seeds, {sum(count <= 100 for count in counts)} end within 100 iterations and "
-        f"{len(switches)} switch back{where}. The counts run from {min(counts)} to {max(counts)}, with mean "
-        f"{number(statistics.fmean(counts))} and median {number(statistics.median(counts))}."
-    )
+def odd_size_table(study: Study) -> Table:
+    rows = []
+    for method, label in ODD_METHODS.items():
+        runs = odd_runs(study.settings, method)
+        counts = study.values(runs, "iterations")
+        switches = [switch for switch in study.values(runs, "switched_at") if switch is not None]
+        rows.append([
+            label, str(len(counts)), str(sum(count <= 100 for count in counts)), str(len(switches)),
+            f"{min(switches)} to {max(switches)}" if switches else "–",
+            number(max(map(max, study.values(runs, "beta")), default=None)),
+            number(study.mean(runs, "iterations")), number(study.median(runs, "iterations")),
+        ])  # fmt: skip
+    header = ["formula", "seeds", "end by t = 100", "switch back", "at t", "highest β_t", "mean", "median"]
+    return Table("open-odd-size", f"The hybrid method's iterations at n = {study.settings.odd_size}.", header, rows)
 
 
 def _vertex_gaps(study: Study) -> dict[int, list[float]]:

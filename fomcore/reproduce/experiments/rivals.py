@@ -115,13 +115,16 @@ def contest_finding(study: Study) -> str:
             for label, contest in _contests(study.settings).items()
             if (ratio := _ratio(study, contest, rival))
         }
-        wins = "; ".join(f"{label} ({number(ratio)}×)" for label, ratio in ratios.items() if ratio > 1)
-        losses = "; ".join(f"{label} ({number(1 / ratio)}×)" for label, ratio in ratios.items() if ratio <= 1)
+        wins = {label: ratio for label, ratio in ratios.items() if ratio > 1}
+        losses = {label: 1 / ratio for label, ratio in ratios.items() if ratio <= 1}
         name = "the original method" if rival == "original" else rival
-        paragraphs.append(
-            f"**Against {name}, the paper's rule wins** on: {wins or 'none of these'}. "
-            f"**It loses** on: {losses or 'none of these'}."
-        )
+        sentences = [f"**Against {name}, the paper's rule wins {len(wins)} of {len(ratios)} contests.**"]
+        for outcome, margins in (("win", wins), ("loss", losses)):
+            if margins:
+                ends = (pick(margins, key=margins.__getitem__) for pick in (min, max))
+                narrowest, widest = (f"{number(margins[label])}× ({label})" for label in ends)
+                sentences.append(f"Its narrowest {outcome} is {narrowest}, and its widest is {widest}.")
+        paragraphs.append(" ".join(sentences))
     return "\n\n".join(paragraphs)
 
 
@@ -151,6 +154,6 @@ def claims(study: Study) -> list[Claim]:
     sizes = _claimed(study.settings)
     ratios = [study.comparable(_ratio(study, contest, "backtracking")) for contest in sizes.values()]
     statement = (
-        f"The rule is cheaper than backtracking (their eigendecompositions over its), n = {', '.join(map(str, sizes))}"
+        f"Backtracking costs more than the rule (ratio of eigendecompositions), n = {', '.join(map(str, sizes))}"
     )
     return [threshold(statement, "argued, not measured", ratios, "above 1", lambda ratio: ratio > 1)]

@@ -1,6 +1,7 @@
 """Tables and figures of the stored benchmark measurements."""
 
 import json
+import re
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -28,12 +29,15 @@ def _stored(name: str) -> dict[str, Any]:
     return json.loads(path.read_text(encoding="utf-8")) if path.exists() else {"rows": []}
 
 
-def machine() -> str:
-    stored = _stored("peers")
-    if not stored["rows"]:
-        return "The peers were not run."
-    peers = dict.fromkeys(f"{row['solver']} {row['version']}" for row in stored["rows"] if row.get("version"))
-    return f"Measured with {stored['threads']} threads on: {stored['processor']}. The peers are {', '.join(peers)}."
+def _table(name: str, caption: str, header: list[str], rows: list[list[str]]) -> Table:
+    if rows:
+        caption += " Measured with {threads} threads on: {processor}.".format(**_stored(name))
+    return Table(f"speed-{name}", caption, header, rows or [[NOT_RUN] * len(header)])
+
+
+def versions() -> str:
+    peers = dict.fromkeys(f"{row['solver']} {row['version']}" for row in _stored("peers")["rows"] if row.get("version"))
+    return f"The peers are {', '.join(peers)}." if peers else "The peers were not run."
 
 
 def _draw(ax: Any, rows: list[Row], across: str) -> None:
@@ -85,20 +89,23 @@ def accuracy_figure() -> Figure:
     return figure
 
 
+def _cell(row: Row) -> str:
+    limit = re.fullmatch(r"\w+ limit \((.*)\)", row["outcome"])
+    return number(row["seconds"], f">{limit[1]}" if limit else row["outcome"].partition(":")[0])
+
+
 def peers_table() -> Table:
     cases: dict[tuple[Any, ...], dict[str, Row]] = {}
     for row in _stored("peers")["rows"]:
         cases.setdefault((row["problem"], row["n"], row["m"], row["target"]), {})[row["solver"]] = row
     rows = []
     for case, solvers in cases.items():
-        cells = [
-            number(solvers[name]["seconds"], solvers[name]["outcome"]) if name in solvers else "–" for name in SOLVERS
-        ]
+        cells = [_cell(solvers[name]) if name in solvers else "–" for name in SOLVERS]
         peers = [row["seconds"] for name, row in solvers.items() if name not in (OURS, PLAIN) and row["seconds"]]
         ours = solvers[OURS]["seconds"]
         rows.append([*map(str, case), *cells, number(min(peers) / ours if peers and ours else None, "–")])
     caption = 'Seconds to a certified gap: 0.002 of the norm ("paper"), or relative to the optimum.'
-    return Table("speed-peers", caption, ["problem", "n", "m", "gap", *SOLVERS, "fastest peer / ours"], rows)
+    return _table("peers", caption, ["problem", "n", "m", "gap", *SOLVERS, "fastest peer / ours"], rows)
 
 
 def iteration_table() -> Table:
@@ -118,7 +125,7 @@ def iteration_table() -> Table:
         "original iteration, ms",
         "iteration / eigh",
     ]
-    return Table("speed-iteration", 'The "paper" family with the exact oracle.', header, rows)
+    return _table("iteration", 'The "paper" family with the exact oracle.', header, rows)
 
 
 def large_table() -> Table:
@@ -141,7 +148,7 @@ def large_table() -> Table:
         "upper bound",
     ]
     caption = "A hybrid solve with the sketch, norm estimate and certificate included, beside one numpy.linalg.eigh."
-    return Table("speed-large", caption, header, rows)
+    return _table("large", caption, header, rows)
 
 
 def kernels_table() -> Table:
@@ -156,12 +163,10 @@ def kernels_table() -> Table:
         for row in _stored("kernels")["rows"]
     ]
     header = ["kernel", "limited by", "reached", "limit", "share"]
-    return Table("speed-kernels", "Each kernel beside a limit that is measured in the same run.", header, rows)
+    return _table("kernels", "Each kernel beside a limit that is measured in the same run.", header, rows)
 
 
 def startup_table() -> Table:
     stored = _stored("startup")["rows"]
     rows = [[row["process"], number(row["seconds"]), number(row["seconds"] / stored[0]["seconds"])] for row in stored]
-    return Table(
-        "speed-startup", "Whole processes.", ["process", "seconds", "over the first row"], rows or [[NOT_RUN] * 3]
-    )
+    return _table("startup", "Whole processes.", ["process", "seconds", "over the first row"], rows)

@@ -92,6 +92,7 @@ def every_seed(study: Study) -> Table:
 
 def figure(study: Study) -> Figure:
     figure, (ax,) = drawing.panels("table1-iterations")
+    figure.set_size_inches(7.6, 4.2)
     sizes = study.settings.sizes
     for method, label in METHODS.items():
         colour = drawing.METHOD_COLOURS[method]
@@ -113,9 +114,11 @@ def figure(study: Study) -> Figure:
             label=f"{label}, our mean",
             markersize=5,
         )
+    medians = {n: study.median(cell(study.settings, "hybrid", n), "iterations") for n in sizes}
+    drawing.line(ax, medians, color=drawing.RED, linestyle="", marker="x", label="Accelerated, our median")
     drawing.ticks_at(ax, sizes)
     ax.set(yscale="log", ylabel="iterations", title="Iterations to the tolerance; each dash is one of our runs")
-    drawing.legend_below(figure, 2)
+    drawing.legend_below(figure, 3)
     return figure
 
 

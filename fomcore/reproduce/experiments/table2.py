@@ -53,7 +53,7 @@ def table(study: Study) -> Table:
         ],
         paper("Iterations in theory", "worst_case"),
     ]
-    caption = f"Means over {len(settings.large_seeds)} seed(s). Our times include the norm estimate and proof."
+    caption = f"Means; seeds for each cell: {len(settings.large_seeds)}. Our times include the norm estimate and proof."
     return Table("table2", caption, ["n", *map(str, sizes)], rows)
 
 
