@@ -44,6 +44,11 @@ def line(ax: Any, points: dict[Any, float | None], **style: Any) -> None:
         ax.plot(list(known), list(known.values()), **{"marker": "o", **style})
 
 
+def dashes(ax: Any, x: float, values: Sequence[float], **style: Any) -> None:
+    """One for each seed."""
+    ax.plot([x] * len(values), values, "_", alpha=0.6, markersize=14, **style)
+
+
 def legend_below(figure: Figure, columns: int = 4) -> None:
     """One legend for all panels, where it hides no data."""
     entries = {

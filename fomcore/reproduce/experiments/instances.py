@@ -115,7 +115,7 @@ def vertex_figure(study: Study) -> Figure:
     figure, (ax,) = drawing.panels("open-vertex")
     gaps = _vertex_gaps(study)
     for n, own in gaps.items():
-        ax.plot([n] * len(own), own, "_", color=drawing.SKY, markersize=14, label="each seed")
+        drawing.dashes(ax, n, own, color=drawing.SKY, label="each seed")
     drawing.line(ax, {n: statistics.fmean(own) for n, own in gaps.items() if own}, color=drawing.BLUE, label="mean")
     ax.axhline(1, linestyle="--", color=drawing.RED, label="the tolerance")
     drawing.ticks_at(ax, list(gaps))

@@ -75,8 +75,7 @@ def tolerance_figure(study: Study) -> Figure:
                 for factor in settings.tightenings
             }
             for epsilon, own in runs.items():
-                calls = study.values(own, "oracle_calls")
-                ax.plot([epsilon] * len(calls), calls, "_", color=colour, alpha=0.5, markersize=14)
+                drawing.dashes(ax, epsilon, study.values(own, "oracle_calls"), color=colour)
             drawing.line(
                 ax,
                 {epsilon: study.mean(own, "oracle_calls") for epsilon, own in runs.items()},
@@ -135,8 +134,7 @@ def sensitivity_figure(study: Study) -> Figure:
         for n, colour in ((settings.odd_size, drawing.RED), (settings.study_size, drawing.BLUE)):
             varied = dict(enumerate(_varied(settings, name, n).values()))
             for place, runs in varied.items():
-                counts = study.values(runs, "iterations")
-                ax.plot([place] * len(counts), counts, "_", color=colour, alpha=0.5, markersize=14)
+                drawing.dashes(ax, place, study.values(runs, "iterations"), color=colour)
             drawing.line(
                 ax,
                 {place: study.median(runs, "iterations") for place, runs in varied.items()},

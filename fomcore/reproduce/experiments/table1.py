@@ -97,8 +97,7 @@ def figure(study: Study) -> Figure:
     for method, label in METHODS.items():
         colour = drawing.METHOD_COLOURS[method]
         for n in sizes:
-            counts = study.values(cell(study.settings, method, n), "iterations")
-            ax.plot([n] * len(counts), counts, "_", color=colour, alpha=0.5, markersize=14)
+            drawing.dashes(ax, n, study.values(cell(study.settings, method, n), "iterations"), color=colour)
         drawing.line(
             ax,
             {n: _paper("iterations")(method, n) for n in sizes},
