@@ -35,7 +35,7 @@ class Pattern:
             entries = blas.dsyrk(2.0, factor, lower=1).reshape(-1, order="F")[self._places]
             entries[self.diagonal] /= 2
             return entries
-        # Not zeros: a fresh page that is read before it is written faults twice, which costs more than the sums.
+        # The first panel writes every entry, so they need no zeroing.
         entries, panel = np.empty(self.size), empty_panels(self.n, dtype=np.float64)
         for first in range(0, max(width, 1), WIDTH):
             used = min(WIDTH, width - first)
