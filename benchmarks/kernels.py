@@ -12,7 +12,7 @@ import fomcore
 from fomcore import threads
 from fomcore.kernels import blocks, matrices
 from fomcore.kernels.lanes import WIDTH, empty_panels
-from fomcore.spectral.reduction import Reduction
+from fomcore.oracles.reduction import Reduction
 
 from .common import THREADS, Row, median_run
 
@@ -48,7 +48,7 @@ def measure() -> Iterator[Row]:
     with threads.favour("blas"):
         single, double = _product_rate(blas.sgemm, np.float32), _product_rate(blas.dgemm, np.float64)
     with threads.favour("numba"):
-        stack = fomcore.random_problem(6400)._stack
+        stack = fomcore.random_problem(6400).stack
         pattern, values, weights = stack.pattern, stack.triangles[3], np.full(100, 0.01)
         bandwidth, entries = _rate(values.nbytes, lambda: _stream(values)), stack.combine(weights)
         yield row("assembly of A(x), n = 6400", "memory", bandwidth, values.nbytes, lambda: stack.combine(weights))
@@ -74,7 +74,7 @@ def measure() -> Iterator[Row]:
             lambda: blocks.sample_gram(pattern.rows, pattern.columns, factor, entries, False),
         )
 
-        stack = fomcore.random_problem(400)._stack
+        stack = fomcore.random_problem(400).stack
         panel, images = empty_panels(400, dtype=np.float32), np.empty((100, WIDTH, 400), np.float32)
         panel[:] = 1
         yield row(
@@ -86,7 +86,7 @@ def measure() -> Iterator[Row]:
         )
 
     with threads.at_most(1):  # as the runs of Table 1 are made
-        stack, n = fomcore.random_problem(800)._stack, 800
+        stack, n = fomcore.random_problem(800).stack, 800
         entries, peak = stack.combine(weights), double / THREADS
         yield row(
             "tridiagonal reduction (LAPACK), n = 800, one thread",

@@ -9,11 +9,11 @@ True
 from . import theory
 from .domains import Ball, Box, Domain, Simplex
 from .files import load_problem
+from .problems.eigenvalue import EigenvalueProblem
+from .problems.instances import random_problem
+from .problems.saddle import MatrixGame, SaddleProblem
 from .result import ConvergenceWarning, Result
-from .smoothing.saddle import MatrixGame, SaddleProblem
 from .solve import minimize, solve
-from .spectral.instances import random_problem
-from .spectral.problem import EigenvalueProblem
 
 __all__ = [
     "Ball",

@@ -2,13 +2,14 @@
 
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
+Function = Callable[[Array], tuple[float, ArrayLike]]  # a user's x → (value, gradient)
 EPSILON = float(np.finfo(float).eps)
 # The relative error allowed for in a short floating-point computation; bounds are widened by it.
 ROUNDING = 64 * EPSILON

@@ -12,7 +12,7 @@ import numpy as np
 
 from .arrays import as_integer
 from .files import list_files, load_problem
-from .methods.paper import METHODS
+from .methods.paper.options import METHODS
 from .result import ConvergenceWarning, Result, Status
 from .solve import ORACLES, solve
 

@@ -15,7 +15,7 @@ from . import threads
 from .arrays import as_integer, as_number
 from .interaction import deferred_interrupt, progress_bar, users_frame
 from .methods.bracket import Bracket
-from .methods.oracle import Oracle, Step
+from .methods.protocol import Oracle, Step
 from .result import ConvergenceWarning, History, Progress, Result, Status
 
 ADVICE = {
@@ -134,14 +134,14 @@ class _Solve:
         if self.plan.checks is None:
             self.bracket.improve(step)
         elif step.at_u is None and checked:
-            self.bracket.replace(self.oracle.evaluate(step.u, order=0), step.model)
+            self.bracket.replace(self.oracle.evaluate(step.u, step.at_x.smoothing, order=0), step.model)
         else:  # between checks, x_t gives an upper bound for free
             self.bracket.replace(step.at_u or step.at_x, step.model)
 
     def _row(self) -> tuple[float, ...]:
         step, bracket, oracle = self.step, self.bracket, self.oracle
         work = self.controls.seconds(), oracle.calls
-        return bracket.lower, bracket.upper, *work, step.lipschitz, step.chi, step.beta, oracle.smoothing
+        return bracket.lower, bracket.upper, *work, step.lipschitz, step.chi, step.beta, step.at_x.smoothing
 
     def _stalled(self, t: int) -> bool:
         """A gap that falls like 1/t halves while t doubles, so one that gains under 5% has stalled."""

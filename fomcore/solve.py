@@ -12,15 +12,16 @@ from .arrays import Array, as_choice, as_integer, as_number
 from .domains import Domain
 from .domains.protocol import check_domain, check_start
 from .driver import Controls, Plan, run
-from .methods.accelerated import Rule
+from .engines.choice import choose_oracle
 from .methods.backtracking import backtracking, first_guess
 from .methods.bracket import Bracket
-from .methods.function import Function, FunctionOracle
-from .methods.oracle import Oracle, Step
-from .methods.paper import Weights, off_boundary, paper_method
+from .methods.paper.accelerated import Rule
+from .methods.paper.options import Weights, off_boundary, paper_method
+from .methods.protocol import Objective, Step
 from .methods.staged import staged
+from .oracles.function import Function, FunctionOracle
+from .problems.saddle import SaddleProblem
 from .result import Progress, Result
-from .smoothing.saddle import SaddleProblem
 
 ORACLES = ("auto", "exact", "sketch")
 PAPER_TOLERANCE = 0.002
@@ -45,6 +46,7 @@ def solve(
     kappa: float | None = None,
     gamma: Weights | None = None,
     smoothing: float | None = None,
+    guard: bool = True,
 ) -> Result:
     """Solve an `EigenvalueProblem`, `MatrixGame` or other `SaddleProblem` to a certified gap.
 
@@ -60,13 +62,14 @@ def solve(
     callback: called with a `Progress` after each iteration; returning True ends the solve.
     progress: show a bar; by default only on long solves in a terminal or notebook.
     alpha, kappa, gamma, smoothing: the paper's α, κ, γ_t (a function of t, or a sequence) and μ.
+    guard: False takes L̄_t exactly as the paper prints it, even where its numerator is only rounding.
     """
     controls = Controls(max_iter, time_limit, callback, progress, time.perf_counter())
     if not isinstance(problem, SaddleProblem):
         raise TypeError(
             f"problem must be an EigenvalueProblem, MatrixGame or SaddleProblem, not {type(problem).__name__}"
         )
-    paper = paper_method(method, alpha, kappa, gamma)
+    paper = paper_method(method, alpha, kappa, gamma, guard)
     rtol, atol = _tolerances(rtol, atol)
     start = None if x0 is None else check_start(problem.domain, x0)
     dual_range = problem.dual_range or math.log(2)  # a single y needs no smoothing, so any μ will do
@@ -74,7 +77,12 @@ def solve(
         atol = _paper_tolerance(problem, paper.name, rtol, atol)
     elif smoothing is not None:
         raise ValueError(f"smoothing is for the paper's methods; method={method!r} chooses μ itself")
-    smoothed = problem._oracle(
+    if not guard:  # the printed formula needs exact values
+        if oracle == "sketch":
+            raise ValueError("guard=False needs exact values, which oracle='sketch' cannot give; use oracle='exact'")
+        oracle = "exact" if oracle == "auto" else oracle
+    smoothed = choose_oracle(
+        problem,
         as_choice("oracle", oracle, ORACLES),
         fixed_accuracy=None if paper is None else atol,
         seed=as_integer("seed", seed),
@@ -88,12 +96,12 @@ def solve(
     assert atol is not None and problem.f1_lipschitz is not None
     if smoothing is None:
         smoothing = theory.smoothing_for_accuracy(atol, dual_range)
-    smoothed.smoothing = as_number("smoothing", smoothing, positive=True)
+    smoothing = as_number("smoothing", smoothing, positive=True)
     lipschitz = theory.smoothed_lipschitz(smoothing, problem.operator_norm, problem.f1_lipschitz) or atol
     worst_case = theory.hybrid_iterations(atol / 2, lipschitz, problem.domain.max_distance)
     # The gap of the original method rests for a long time at first, so patience follows the worst case.
     patience = {"exact": PATIENCE["exact"] + 2 * worst_case, "sketch": PATIENCE["sketch"] + worst_case // 8}
-    steps = paper.steps(smoothed, problem.domain, lipschitz, start)
+    steps = paper.steps(smoothed.smoothed(smoothing), problem.domain, lipschitz, start)
     return run(Plan(paper.name, steps, patience, paper.checks), smoothed, bracket, controls)
 
 
@@ -116,6 +124,7 @@ def minimize(
     alpha: float | None = None,
     kappa: float | None = None,
     gamma: Weights | None = None,
+    guard: bool = True,
 ) -> Result:
     """Minimise a smooth convex function over a domain, to a gap certified by its linear model.
 
@@ -124,7 +133,7 @@ def minimize(
     but with no μ to fix, every method takes rtol and checks the gap at every iteration.
     """
     controls = Controls(max_iter, time_limit, callback, progress, time.perf_counter())
-    paper = paper_method(method, alpha, kappa, gamma)
+    paper = paper_method(method, alpha, kappa, gamma, guard)
     as_choice("oracle", oracle, ORACLES[:2])
     check_domain("domain", domain)
     start = None if x0 is None else check_start(domain, x0)
@@ -133,23 +142,25 @@ def minimize(
     function = FunctionOracle(fun, domain, lipschitz)
     bracket = Bracket(function, *_tolerances(rtol, atol))
     if start is not None:  # the gap at a good start says nothing of the function's scale
-        at_center = function.evaluate(domain.center)
+        at_center = function.smoothed()(domain.center)
         bracket.first_gap = at_center.upper - function.lower_bound(at_center.minorant)
     if paper is None:
-        plan = Plan(str(method), _descend(function, domain, start), PATIENCE)
+        plan = Plan(str(method), _descend(function.smoothed(), domain, start), PATIENCE)
     elif lipschitz is None:
         raise ValueError(f"method={paper.name!r} needs lipschitz; method='backtracking' does without")
     else:
-        plan = Plan(paper.name, paper.steps(function, domain, lipschitz, start), {"exact": 100_000}, lambda t: True)
+        plan = Plan(
+            paper.name, paper.steps(function.smoothed(), domain, lipschitz, start), {"exact": 100_000}, lambda t: True
+        )
     return run(plan, function, bracket, controls)
 
 
-def _descend(oracle: Oracle, domain: Domain, start: Array | None) -> Iterator[Step]:
-    at_x = oracle.evaluate(domain.center if start is None else start)
+def _descend(objective: Objective, domain: Domain, start: Array | None) -> Iterator[Step]:
+    at_x = objective(domain.center if start is None else start)
     yield Step(at_x.x, at_x, at_x, at_x.minorant)
     if start is not None:
-        at_x = oracle.evaluate(off_boundary(domain, start))
-    yield from backtracking(oracle, domain, at_x, first_guess(domain, at_x))
+        at_x = objective(off_boundary(domain, start))
+    yield from backtracking(objective, domain, at_x, first_guess(domain, at_x))
 
 
 def _tolerances(rtol: float | None, atol: float | None) -> tuple[float | None, float | None]:

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from .. import memory
 from ..arrays import as_real_array
+from ..problems.eigenvalue import EigenvalueProblem
 from ..result import Result
-from ..spectral.problem import EigenvalueProblem
 from .maximise import maximise
 
 

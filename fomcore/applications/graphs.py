@@ -9,10 +9,10 @@ from scipy import sparse
 from .. import memory
 from ..arrays import Array
 from ..domains import Box
+from ..problems.eigenvalue import EigenvalueProblem
 from ..result import Result
 from ..solve import solve
-from ..spectral.inputs import Folder, as_square
-from ..spectral.problem import EigenvalueProblem
+from ..storage.inputs import Folder, as_square
 from .maximise import maximise
 
 

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
+from ..problems.eigenvalue import EigenvalueProblem
 from ..result import Result
 from ..solve import solve
-from ..spectral.problem import EigenvalueProblem
 
 
 def maximise(negated: EigenvalueProblem, options: dict[str, Any]) -> Result:

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..domains import Domain
 from ..memory import NotEnoughMemory
-from ..spectral.problem import EigenvalueProblem
+from ..problems.eigenvalue import EigenvalueProblem
 from . import market, matlab, numpy_files
 from .variables import Named, natural_order
 
@@ -35,7 +35,7 @@ def load_problem(
     """
     named = [matrix for file in list_files(path) for matrix in _read(file, variable)]
     names, matrices = zip(*named, strict=True)
-    return object.__new__(EigenvalueProblem)._read(matrices, names, offset, domain)
+    return EigenvalueProblem.from_named(matrices, names, offset, domain)
 
 
 def list_files(path: PathName | Iterable[PathName]) -> list[Path]:

@@ -9,8 +9,6 @@ from typing import Any
 import numba
 from numpy.typing import NDArray
 
-from .loading import load_lightly
-
 Array = NDArray[Any]
 
 
@@ -27,7 +25,7 @@ def kernel(*, parallel: bool = False, reorder: bool = False) -> Callable[[Callab
 
     def compile_lazily(function: Callable[..., Any]) -> Any:
         try:
-            return load_lightly(numba.njit(function, cache=True, **options))
+            return numba.njit(function, cache=True, **options)
         except RuntimeError:
             return numba.njit(function, **options)
 

@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..domains import Domain
 from ..domains.recentred import bregman_distance
 from ..kernels import iterate
-from .oracle import Evaluation, Oracle, Step, remainder
+from .protocol import Evaluation, Objective, Step, remainder
 
 EASE = 0.7  # the guess falls by this after a step that passed
 RAISE = 2.5  # and rises by this after one that failed
@@ -25,7 +25,7 @@ def first_guess(domain: Domain, at_x: Evaluation) -> float:
 
 
 def backtracking(
-    oracle: Oracle, domain: Domain, at_x: Evaluation, lipschitz: float, regulariser: float = 0.0
+    objective: Objective, domain: Domain, at_x: Evaluation, lipschitz: float, regulariser: float = 0.0
 ) -> Iterator[Step]:
     """Minimise f + regulariser·d from the point of `at_x`. Ends only if no step passes the test."""
     u = z = at_x.x
@@ -38,11 +38,11 @@ def backtracking(
             weight = (1 + math.sqrt(1 + 4 * lipschitz * total)) / (2 * lipschitz)
             tau = weight / (total + weight)
             if total > 0:
-                at_x = oracle.evaluate(iterate.blend(tau, z, u))
+                at_x = objective(iterate.blend(tau, z, u))
             stiffening = 1 + regulariser * weight
             next_z, next_dual = domain.mirror(iterate.descend(z_dual, weight, at_x.gradient) / stiffening)
             next_u = iterate.blend(tau, next_z, u)
-            excess, at_u = remainder(oracle, at_x, next_u)
+            excess, at_u = remainder(objective, at_x, next_u)
             if excess * (total + weight) <= bregman_distance(domain, z, z_dual, next_z):
                 break
             lipschitz *= RAISE
@@ -57,7 +57,7 @@ def backtracking(
         lipschitz = max(lipschitz * EASE, least)
         if overshot:  # dropping the momentum here gives a linear rate where f is strongly convex
             reusable = at_u.tangent is not None and math.isfinite(at_u.noise)  # a sketch may have changed
-            at_x = at_u if reusable else oracle.evaluate(u)
+            at_x = at_u if reusable else objective(u)
             z, z_dual, total = u, domain.distance_gradient(u), 0.0
 
 

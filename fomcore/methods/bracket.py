@@ -2,7 +2,7 @@
 
 import math
 
-from .oracle import Evaluation, Minorant, Oracle, Step
+from .protocol import Evaluation, Minorant, Oracle, Step
 
 DEFAULT_RTOL = 1e-3
 # No relative tolerance can be met at an optimum of 0. So by default, bounds that enclose 0 are close enough

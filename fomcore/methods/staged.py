@@ -11,10 +11,10 @@ from ..arrays import Array
 from ..domains import Domain
 from ..kernels import iterate
 from .backtracking import backtracking, first_guess
-from .barriers import Barrier, barrier_for
 from .bracket import Bracket
-from .newton import LOST, Point, newton
-from .oracle import Oracle, Step
+from .newton.barriers import Barrier, barrier_for
+from .newton.path import LOST, Point, newton
+from .protocol import Oracle, Step
 
 CUT = 3.0  # μ falls by this from stage to stage
 STAGE_ENDS = 2.0  # once the gap is within this multiple of the bias
@@ -28,49 +28,48 @@ def staged(
     bracket: Bracket,
     with_newton: bool,
 ) -> Iterator[Step]:
-    """The oracle comes with a μ on the scale of the data, and its bias is at most μ·dual_range."""
+    """The oracle's bias is at most μ·dual_range."""
     barrier = barrier_for(domain) if with_newton else None
     x = domain.center if start is None else start
-    at_x = oracle.evaluate(x)
+    at_x = oracle.evaluate(x, oracle.first_smoothing)
     yield Step(x, at_x, at_x, at_x.minorant)
     smoothing = bracket.gap / (2 * dual_range)
     if start is not None:
         affordable = math.isfinite(at_x.newton_cost)
         if barrier and affordable and (point := _rejoin_path(oracle, domain, barrier, start, bracket)):
-            yield from newton(point, oracle, bracket, patience=8)  # if it crawls, the start only looked good
+            yield from newton(point, bracket, patience=8)  # if it crawls, the start only looked good
         x = _inside(domain, bracket.best.x, 0.01)
-    oracle.smoothing = smoothing
-    at_x = oracle.evaluate(x)
+    at_x = oracle.evaluate(x, smoothing)
     lipschitz = first_guess(domain, at_x)
     while True:
         calls_before = oracle.calls
-        for step in backtracking(oracle, domain, at_x, lipschitz):
+        for step in backtracking(oracle.smoothed(smoothing), domain, at_x, lipschitz):
             yield step
             bias = step.at_x.bias
             if barrier and oracle.calls - calls_before >= step.at_x.newton_cost:
-                inside = _inside(domain, step.u, oracle.smoothing * dual_range / bracket.first_gap)
-                yield from newton(Point(oracle, barrier, oracle.evaluate(inside, order=2)), oracle, bracket)
+                inside = _inside(domain, step.u, smoothing * dual_range / bracket.first_gap)
+                yield from newton(Point(oracle, barrier, oracle.evaluate(inside, smoothing, order=2)), bracket)
                 return
             harmless = max(0.6 * bracket.tolerance, bracket.finest_smoothing)
-            curable = oracle.smoothing * (dual_range + 4)  # a larger bias is the oracle's own inaccuracy
+            curable = smoothing * (dual_range + 4)  # a larger bias is the oracle's own inaccuracy
             if harmless < bias <= curable and bracket.gap <= STAGE_ENDS * bias:
                 break
         else:
             return
         cut = min(CUT, 2 * bias / bracket.tolerance) if bracket.tolerance else CUT
-        oracle.smoothing /= cut
+        smoothing /= cut
         lipschitz = step.lipschitz * cut
-        at_x = oracle.evaluate(step.u)
+        at_x = oracle.evaluate(step.u, smoothing)
 
 
 def _rejoin_path(oracle: Oracle, domain: Domain, barrier: Barrier, start: Array, bracket: Bracket) -> Point | None:
     """A good start lies near Newton's path at some small μ. Look for the smallest; a loose tolerance needs none."""
-    oracle.smoothing = max(bracket.tolerance / 4, 1e-12 * bracket.first_gap)
-    while (share := oracle.smoothing / bracket.first_gap) < 1e-3:
-        point = Point(oracle, barrier, oracle.evaluate(_inside(domain, start, share), order=2))
-        if point.promise <= LOST * oracle.smoothing:
+    smoothing = max(bracket.tolerance / 4, 1e-12 * bracket.first_gap)
+    while (share := smoothing / bracket.first_gap) < 1e-3:
+        point = Point(oracle, barrier, oracle.evaluate(_inside(domain, start, share), smoothing, order=2))
+        if point.promise <= LOST * smoothing:
             return point
-        oracle.smoothing *= 10
+        smoothing *= 10
     return None
 
 

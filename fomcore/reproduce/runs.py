@@ -13,10 +13,10 @@ import numpy as np
 from scipy.sparse.linalg import eigsh
 
 from .. import ConvergenceWarning, EigenvalueProblem, Result, memory, random_problem, solve, theory, threads
-from ..spectral import exact, instances, sketch
+from ..oracles import exact, sketch
+from ..problems import instances
 from .provenance import provenance
 from .settings import Settings
-from .unguarded import Unguarded
 
 FORMAT = 1
 ONE_THREAD_UP_TO = 800  # smaller runs gain more from running side by side, and then repeat to the last bit
@@ -98,10 +98,10 @@ def execute(run: Run, thread_count: int) -> Record:
 
 
 def _solve(run: Run, problem: EigenvalueProblem, max_iter: int | None = None) -> Result:
-    solved, method = (Unguarded(problem), "hybrid") if run.method == "unguarded" else (problem, run.method)
+    guard = run.method != "unguarded"
     return solve(
-        solved, method, atol=run.epsilon * (solved.norm or 1.0), oracle=run.oracle, seed=run.seed,
-        max_iter=max_iter, progress=False, alpha=run.alpha, kappa=run.kappa,
+        problem, run.method if guard else "hybrid", atol=run.epsilon * (problem.norm or 1.0), oracle=run.oracle,
+        seed=run.seed, max_iter=max_iter, progress=False, alpha=run.alpha, kappa=run.kappa, guard=guard,
     )  # fmt: skip
 
 
@@ -127,7 +127,7 @@ def _adaptation(result: Result) -> Record:
 
 def _vertex_gap(problem: EigenvalueProblem) -> float:
     """The duality gap of x = e_1 with Y = I/n, which takes no iteration."""
-    stack, first = problem._stack, problem.matrix(0)
+    stack, first = problem.stack, problem.matrix(0)
     identity = np.zeros(stack.pattern.size)
     identity[stack.pattern.diagonal] = 1 / problem.n
     if problem.n <= 200 or not first.nnz:

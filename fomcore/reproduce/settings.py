@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import as_choice, as_integer, as_number
-from ..spectral.instances import FAMILIES
+from ..problems.instances import FAMILIES
 from .resources import published
 
 _PROTOCOL = published()["protocol"]

@@ -16,7 +16,7 @@ from typing import Any
 import numba
 
 from .. import memory
-from ..spectral import certificate
+from ..proofs import dense
 from .runs import ONE_THREAD_UP_TO, Record, Run, execute
 
 Outcomes = Generator[tuple[Run, Record | Exception], None, None]
@@ -55,7 +55,7 @@ class _Budget:
 
     def admits(self, runs: list[Run], threads: dict[Run, int]) -> bool:
         """A run by itself is always tried; it is refused, with the amount needed, where it would start."""
-        proofs = sum(certificate.memory_needed(run.n) for run in runs if run.oracle == "sketch")
+        proofs = sum(dense.memory_needed(run.n) for run in runs if run.oracle == "sketch")
         needed = proofs + sum(run.bytes_needed + WORKER_BYTES for run in runs)
         fits = len(runs) <= self._workers and sum(threads[run] for run in runs) <= self._cores
         return len(runs) == 1 or (fits and (self._room is None or needed <= self._room))

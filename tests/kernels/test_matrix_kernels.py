@@ -11,8 +11,8 @@ import fomcore
 from fomcore import threads
 from fomcore.kernels import blocks, matrices, tridiagonal
 from fomcore.kernels.lanes import WIDTH, empty_panels
-from fomcore.spectral.krylov import SparseAction
-from fomcore.spectral.stack import JointStack, ScatteredStack
+from fomcore.proofs.lanczos import SparseAction
+from fomcore.storage.stack import JointStack, ScatteredStack
 
 N = 101  # more entries than one chunk, and no multiple of any unrolling
 
@@ -21,7 +21,7 @@ N = 101  # more entries than one chunk, and no multiple of any unrolling
 def stored(request, generator):
     density, layout = request.param
     arrays = symmetric(generator, 13, N, density)
-    stack = fomcore.EigenvalueProblem([sparse.csr_array(array) for array in arrays])._stack
+    stack = fomcore.EigenvalueProblem([sparse.csr_array(array) for array in arrays]).stack
     assert isinstance(stack, layout)
     return arrays, stack
 

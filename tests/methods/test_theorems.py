@@ -11,9 +11,9 @@ from support import dual_value, least_squares, symmetric, top_eigenvalue, unfini
 import fomcore
 from fomcore import Ball, Box, Simplex, theory
 from fomcore.kernels import iterate
-from fomcore.methods import rules
-from fomcore.methods.accelerated import accelerated, nesterov_weights
-from fomcore.methods.function import FunctionOracle
+from fomcore.methods.paper import rules
+from fomcore.methods.paper.accelerated import accelerated, nesterov_weights
+from fomcore.oracles.function import FunctionOracle
 
 DOMAINS = {
     "entropy": lambda size: Simplex(size),
@@ -57,7 +57,7 @@ def smooth_margins(domain_name, rule, gamma, seed):
     lipschitz = abs(gram).max() if domain.norm_order == 1 else np.linalg.norm(gram, 2)
     best = reference_minimiser(function, domain)
     total, intercept, slope, chi, last, margins = 0.0, 0.0, 0.0, 0.0, None, []
-    steps = accelerated(FunctionOracle(function, domain, lipschitz), domain, lipschitz, rule, gamma)
+    steps = accelerated(FunctionOracle(function, domain, lipschitz).smoothed(), domain, lipschitz, rule, gamma)
     for t, step in enumerate(itertools.islice(steps, STEPS)):
         value, gradient = function(step.at_x.x)
         total, slope = total + gamma(t), slope + gamma(t) * gradient

@@ -14,13 +14,13 @@ import psutil
 import pytest
 
 from fomcore import random_problem
-from fomcore.methods.oracle import remainder
+from fomcore.engines.choice import choose_oracle
+from fomcore.methods.protocol import remainder
 from fomcore.reproduce import collect as collecting
 from fomcore.reproduce.collect import collect
 from fomcore.reproduce.runs import Run, runs_of
 from fomcore.reproduce.settings import PROFILES, parse_value
 from fomcore.reproduce.store import Store
-from fomcore.reproduce.unguarded import Unguarded
 from fomcore.reproduce.workers import _Budget
 
 SMOKE = PROFILES["smoke"]
@@ -199,13 +199,8 @@ def test_workers_end_with_a_killed_parent(tmp_path):
 def test_only_the_unguarded_variant_trusts_a_difference_at_rounding_level():
     problem, x = random_problem(20, 4), np.full(4, 0.25)
     u = x + 1e-13 * np.array([1, -1, 0, 0])
-    found = []
-    for variant in (problem, Unguarded(problem)):
-        oracle = variant._oracle("exact", fixed_accuracy=None, seed=0, keep_dual=False)
-        oracle.smoothing = 1.0
-        at_x = oracle.evaluate(x)
-        excess, at_u = remainder(oracle, at_x, u)
-        found.append(excess)
-    guarded, unguarded = found
+    objective = choose_oracle(problem, "exact").smoothed(1.0)
+    at_x = objective(x)
+    (guarded, _), (unguarded, at_u) = (remainder(objective, at_x, u, guard) for guard in (True, False))
     assert abs(guarded) < 1e-22
     assert unguarded == pytest.approx(at_u.value - at_x.value - at_x.gradient @ (u - x), rel=1e-6, abs=0)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...spectral.instances import FAMILIES
+from ...problems.instances import FAMILIES
 from .. import drawing
 from ..resources import published_value
 from ..runs import Run, runs_of

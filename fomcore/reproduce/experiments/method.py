@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 
 from ... import MatrixGame, Simplex, theory
 from ...arrays import Array
-from ...methods import rules
-from ...methods.accelerated import Rule, accelerated
-from ...methods.function import FunctionOracle
-from ...methods.oracle import Oracle
+from ...methods.paper import rules
+from ...methods.paper.accelerated import Rule, accelerated
+from ...methods.protocol import Oracle
+from ...oracles.function import FunctionOracle
+from ...oracles.saddle import SaddleOracle
 from .. import drawing
 from ..claims import Claim, threshold
 from ..settings import Settings
@@ -55,11 +56,13 @@ def least_squares(dimension: int, seed: int) -> tuple[Array, Array, Array]:
     return matrix, matrix @ (best - np.linalg.solve(matrix.T @ matrix, gradient)), best
 
 
-def _trace(oracle: Oracle, domain: Simplex, lipschitz: float, rule: Rule, steps: int) -> tuple[Array, ...]:
+def _trace(
+    oracle: Oracle, smoothing: float, domain: Simplex, lipschitz: float, rule: Rule, steps: int
+) -> tuple[Array, ...]:
     """The upper and lower bound, χ_t, L_t, β_t and the slack of (I_t)."""
     rows = []
-    for step in itertools.islice(accelerated(oracle, domain, lipschitz, rule), steps + 1):
-        at_u, total = step.at_u or oracle.evaluate(step.u), (step.t + 1) * (step.t + 2) / 4
+    for step in itertools.islice(accelerated(oracle.smoothed(smoothing), domain, lipschitz, rule), steps + 1):
+        at_u, total = step.at_u or oracle.evaluate(step.u, smoothing), (step.t + 1) * (step.t + 2) / 4
         # ψ_t less Γ_t·f(u_t) and χ_t. The model of a smoothed function lies above its tangents, so that the
         # slack is that of (I_t) itself only for a function that is smooth to begin with.
         psi = total * (step.model.intercept + step.model.slope @ step.z) + step.lipschitz * domain.distance(step.z)
@@ -80,7 +83,7 @@ def least_squares_traces(settings: Settings) -> dict[str, Trace]:
     traces = {}
     for name, rule in _rules(settings).items():
         upper, _, chi, local, beta, slack = _trace(
-            FunctionOracle(function, domain, lipschitz), domain, lipschitz, rule, settings.steps
+            FunctionOracle(function, domain, lipschitz), math.nan, domain, lipschitz, rule, settings.steps
         )
         bound = [theory.corollary_2_1(t, local[t], domain.distance(best), chi[t]) for t in range(chi.size)]
         traces[name] = Trace(upper - function(best)[0], np.array(bound), local / lipschitz, beta, slack)
@@ -98,9 +101,9 @@ def game_traces(settings: Settings) -> dict[str, Trace]:
     lipschitz = theory.smoothed_lipschitz(smoothing, game.norm)
     traces = {}
     for name, rule in _rules(settings).items():
-        oracle = game._oracle("exact", fixed_accuracy=None, seed=0, keep_dual=False)
-        oracle.smoothing = smoothing
-        upper, lower, chi, local, beta, slack = _trace(oracle, domain, lipschitz, rule, settings.steps)
+        upper, lower, chi, local, beta, slack = _trace(
+            SaddleOracle(game, False), smoothing, domain, lipschitz, rule, settings.steps
+        )
         bound = [theory.theorem_2_4(t, smoothing, *constants, chi[t]) for t in range(chi.size)]
         traces[name] = Trace(upper - lower, np.array(bound), local / lipschitz, beta, slack)
     return traces

@@ -1,0 +1,83 @@
+"""The paper's methods as a user names them: a rule, its α, κ and γ_t, and the schedule of gap checks."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from ...arrays import Array, as_choice, as_number, as_vector
+from ...domains import Domain
+from ...domains.recentred import Recentred
+from ...kernels.iterate import blend
+from ..protocol import Objective, Step
+from . import rules
+from .accelerated import Rule, accelerated, checked_weights, nesterov_weights
+
+METHODS = ("auto", "backtracking", "original", "aggressive", "hybrid")
+CHECK_INTERVAL = 100
+
+Weights = Callable[[int], float] | Sequence[float]
+
+
+def off_boundary(domain: Domain, start: Array) -> Array:
+    """The entropy can never leave a face of the simplex."""
+    return blend(1e-6, domain.center, start)
+
+
+@dataclass(frozen=True)
+class PaperMethod:
+    name: str
+    rule: Rule
+    gamma: Callable[[int], float]
+    guard: bool
+
+    def steps(self, objective: Objective, domain: Domain, lipschitz: float, start: Array | None) -> Iterator[Step]:
+        if start is not None:
+            domain = Recentred(domain, off_boundary(domain, start))
+        return accelerated(objective, domain, lipschitz, self.rule, self.gamma, self.guard)
+
+    def checks(self, t: int) -> bool:
+        """Section 3.3.1: every 100th iteration, and for an adaptive method each of the first 100 too."""
+        return t > 0 and (t % CHECK_INTERVAL == 0 or (t < CHECK_INTERVAL and self.name != "original"))
+
+
+def paper_method(
+    method: str | Rule, alpha: float | None, kappa: float | None, gamma: Weights | None, guard: bool
+) -> PaperMethod | None:
+    """Algorithm 1 as the options describe it, or None if they ask for another method."""
+    name = "custom" if callable(method) else as_choice("method", method, METHODS)
+    if guard not in (True, False):
+        raise TypeError(f"guard must be True or False, not {guard!r}")
+    for option, value, users in (
+        ("alpha", alpha, ("hybrid",)),
+        ("kappa", kappa, ("aggressive", "hybrid")),
+        ("gamma", gamma, ("original", "aggressive", "hybrid", "custom")),
+        ("guard", None if guard else False, ("original", "aggressive", "hybrid", "custom")),
+    ):
+        if value is not None and name not in users:
+            raise ValueError(f"{option} has no meaning for method={name!r}; it is for {', '.join(users)}")
+    if name in ("auto", "backtracking"):
+        return None
+    alpha = rules.ALPHA if alpha is None else as_number("alpha", alpha)
+    kappa = rules.KAPPA if kappa is None else as_number("kappa", kappa, positive=True)
+    if kappa > 1:
+        raise ValueError(f"kappa must be at most 1, not {kappa}")
+    known: dict[str, Rule] = {
+        "original": rules.constant,
+        "aggressive": rules.Aggressive(kappa),
+        "hybrid": rules.Hybrid(alpha, kappa),
+    }
+    return PaperMethod(name, method if callable(method) else known[name], _weights(gamma), bool(guard))
+
+
+def _weights(gamma: Weights | None) -> Callable[[int], float]:
+    if gamma is None or callable(gamma):
+        return gamma or nesterov_weights
+    listed = as_vector("gamma", gamma)
+
+    def look_up(t: int) -> float:
+        if t >= listed.size:
+            raise ValueError(f"gamma ends at γ_{t - 1}, but the solve goes on; pass max_iter={t - 1}, or a function")
+        return float(listed[t])
+
+    list(itertools.islice(checked_weights(look_up), listed.size))  # refuse a bad sequence before any work
+    return look_up

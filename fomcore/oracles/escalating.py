@@ -1,0 +1,46 @@
+"""oracle="auto" on large problems: the sketch while it pays, and the exact oracle from then on."""
+
+from dataclasses import replace
+
+from ..arrays import Array
+from ..domains import Domain
+from ..methods.protocol import Evaluation
+from ..storage.stack import Stack
+from . import costs, exact, hessian, sketch
+
+
+class EscalatingOracle(sketch.SketchOracle):
+    """It changes over at the first Newton step, or when a smaller μ or more probes make it the dearer."""
+
+    def __init__(self, stack: Stack, domain: Domain, hermitian: bool, keep_dual: bool, seed: int) -> None:
+        super().__init__(stack, domain, hermitian, keep_dual, seed)
+        self._exact = exact.ExactOracle(stack, domain, hermitian, keep_dual)
+        self._exact_seconds = costs.exact_gradient(stack)
+        self._sketch_seconds, self._last_smoothing = 0.0, self.first_smoothing
+
+    def refine(self) -> bool:
+        if self.name == "exact":
+            return False
+        if self._is_dear() or not super().refine():
+            self._escalate()
+        return True
+
+    def _is_dear(self) -> bool:
+        return 2 * self._sketch_seconds > self._exact_seconds
+
+    def _escalate(self) -> None:
+        self.name, self.pool = self._exact.name, self._exact.pool
+
+    def compute(self, x: Array, smoothing: float, order: int) -> Evaluation:
+        # Never within a step, which compares two gradients.
+        if order == 2 or (smoothing != self._last_smoothing and self._is_dear()):
+            self._escalate()
+        self._last_smoothing = smoothing
+        if self.name == "exact":
+            return self._exact.compute(x, smoothing, order)
+        evaluation = super().compute(x, smoothing, order)
+        self._sketch_seconds = costs.sketched_gradient(self._stack, self._products)
+        # Without eigenvalues to count, suppose that they thin out towards the top as in a random matrix.
+        share = min(hessian.depth(self._width, smoothing) / (self._width or smoothing), 1.0)
+        cost = self._exact.newton_cost(round(self._n * share**1.5) + 1)
+        return replace(evaluation, newton_cost=cost * self._exact_seconds / self._sketch_seconds)

@@ -1,0 +1,120 @@
+"""The Hessian of φ_μ from the eigendecomposition that gave its gradient.
+
+With eigenvalues λ_a, weights p_a, and B_j = Vᵀ·A_j·V − ⟨A_j, Y⟩·I in the eigenbasis,
+
+    H_ij = Σ_ab B_i[a, b]·B_j[a, b]·(p_a − p_b)/(λ_a − λ_b),   where the quotient is p_a/μ if λ_a = λ_b.
+
+Only the rows a with weight that counts are formed, 16 at a time.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import blas
+
+from ..arrays import EPSILON, Array
+from ..kernels import matrices
+from ..kernels.lanes import WIDTH, empty_panels
+from ..storage.stack import Stack
+
+
+def depth(width: float, smoothing: float) -> float:
+    """How far below the top a row still adds a thousandth of the least curvature, about 1/width."""
+    return smoothing * math.log(1e3 * (1 + width / smoothing))
+
+
+def memory_needed(stack: Stack) -> float:
+    m, n = stack.count, stack.pattern.n
+    return 8.0 * m * (3 * min(WIDTH, n) * n + 8 * min(m, n * n))
+
+
+def is_factored(m: int, pairs: float) -> bool:
+    return 4 * pairs < m
+
+
+class Spectrum:
+    """All eigenpairs of A(x), given ascending, where x weighs the first m matrices of the stack."""
+
+    def __init__(self, stack: Stack, m: int, values: Array, vectors: Array, weights: Array, smoothing: float) -> None:
+        self._stack, self._m, self._smoothing = stack, m, smoothing
+        self._vectors, self._weights = np.asfortranarray(vectors[:, ::-1]), weights[::-1]
+        self._depths = (values[-1] - values[::-1]) / smoothing
+        self._rows = int(np.count_nonzero(values >= values[-1] - depth(values[-1] - values[0], smoothing)))
+        # With fewer pairs than variables, some directions have no curvature but that of the faint rows.
+        faint = min(int(np.count_nonzero(self._weights > EPSILON**2)), 4 * m // values.size + 1)
+        self._rows = max(self._rows, faint)
+        # p_a·(1 − exp(−s))/(s·μ) is the quotient for a ≤ b, without cancellation.
+        spread = np.maximum(self._depths - self._depths[: self._rows, None], 1e-300)
+        self._quotients = np.triu(-np.expm1(-spread) / spread) * (self._weights[: self._rows, None] / smoothing)
+
+    def hessian(self, dtype: type) -> tuple[Array, bool, Array]:
+        """The fields of a `Curvature`: the Hessian or its factor, which of the two, and the drift.
+
+        The rows of B_j/‖A_j‖ are formed in `dtype`, and summed in double precision.
+        """
+        m, rows = self._m, self._rows
+        factored = is_factored(m, rows * (self._depths.size - rows / 2))
+        hessian = np.zeros((0, 0) if factored else (m, m), order="F")
+        norms = np.where(self._stack.frobenius[:m] > 0, self._stack.frobenius[:m], 1.0)
+        diagonals, columns, work = np.empty((m, rows)), [], np.empty(m * min(WIDTH, rows) * self._depths.size)
+        for first, rotated in self._rotated_rows(1 / norms, dtype):
+            own = np.arange(rotated.shape[1])
+            diagonals[:, first + own] = rotated[:, own, own]
+            pairs = np.triu(2 * self._quotients[first + own, first:], 1)  # a < b stands for b > a too
+            weighted = np.multiply(rotated, np.sqrt(pairs), out=work[: rotated.size].reshape(rotated.shape))
+            if factored:
+                columns.append(weighted[:, pairs > 0])
+            else:
+                hessian = blas.dsyrk(1.0, weighted.reshape(m, -1).T, 1.0, hessian, trans=1, lower=1, overwrite_c=1)
+
+        weights = self._weights[:rows] / self._weights[:rows].sum()
+        diagonals -= (diagonals * weights).sum(axis=1, keepdims=True)
+        drift = norms * (diagonals * (weights * self._depths[:rows])).sum(axis=1) / self._smoothing
+        diagonals *= np.sqrt(weights / self._smoothing)
+        if factored:
+            return norms[:, None] * np.hstack([diagonals, *columns]), True, drift
+        hessian = blas.dsyrk(1.0, diagonals.T, 1.0, hessian, trans=1, lower=1, overwrite_c=1)
+        return (hessian + np.tril(hessian, -1).T) * norms * norms[:, None], False, drift
+
+    def moved_factor(self, direction: Array) -> Array:
+        """A factor of Y + dY, the first-order change of Y along `direction`, less any negative part."""
+        stack, rows, vectors, weights = self._stack, self._rows, self._vectors, self._weights
+        change = np.zeros(vectors.shape, order="F")
+        stack.pattern.fill(change, stack.combine(np.append(direction, np.zeros(stack.count - self._m))))
+        rotated = blas.dgemm(1.0, blas.dsymm(1.0, change, vectors[:, :rows], lower=1), vectors, trans_a=1)
+        own = np.arange(rows)
+        rotated[own, own] -= np.average(rotated[own, own], weights=weights[:rows])
+        moved = rotated * self._quotients
+        moved[own, own] += weights[:rows]
+
+        # The top block is factored exactly; the block beside it turns those eigenvectors a little.
+        sizes, axes = linalg.eigh(moved[:, :rows], lower=False, driver="evd")
+        turns = blas.dgemm(1.0, moved, axes, trans_a=1)[rows:]
+        kept = sizes > np.linalg.norm(turns, axis=0)
+        top = blas.dgemm(1.0, vectors, np.vstack([axes * sizes, turns])[:, kept] / np.sqrt(sizes[kept]))
+        rest = slice(rows, int(np.count_nonzero(weights > EPSILON)))
+        factor = np.hstack([top, vectors[:, rest] * np.sqrt(weights[rest])])
+        return factor / math.sqrt(float(np.square(factor).sum())) if kept.any() else vectors[:, :1]
+
+    def _rotated_rows(self, scales: Array, dtype: type) -> Iterator[tuple[int, Array]]:
+        """scales[j]·(Vᵀ·A_j·V)[first : first + 16, first:] for every j. Each block overwrites the last."""
+        m, n, triangles = self._m, self._depths.size, self._stack.triangles
+        few_entries = 15 * int(triangles[0][m]) < m * n
+        vectors: Array = self._vectors.astype(dtype)
+        panel = empty_panels(n, dtype=dtype)
+        multiply = blas.get_blas_funcs("gemm", dtype=dtype)
+        first_work, second_work = np.empty((2, m * min(WIDTH, self._rows) * n), dtype)
+        for first in range(0, self._rows, WIDTH):
+            height, basis = min(WIDTH, self._rows - first), vectors[:, first:]
+            rotated = first_work[: m * height * (n - first)].reshape(m, height, n - first)
+            if few_entries:
+                matrices.rotate_entries(triangles, scales, np.ascontiguousarray(basis), rotated)
+            else:
+                panel[:, :height], panel[:, height:] = basis[:, :height], 0.0
+                images = second_work[: m * height * n].reshape(m, height, n)
+                matrices.panel_images(triangles, scales, panel, images)
+                out = rotated.reshape(-1, n - first).T
+                multiply(1.0, basis, images.reshape(-1, n).T, c=out, trans_a=1, overwrite_c=1)
+            yield first, rotated

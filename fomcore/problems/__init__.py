@@ -1,0 +1,1 @@
+"""The problems that `solve` takes. They hold checked data, and no solver."""

@@ -1,0 +1,73 @@
+"""min over x of λ_max(offset + Σ x_j A_j)."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Self
+
+from scipy import sparse
+
+from ..domains import Domain, Simplex
+from ..domains.protocol import check_domain
+from ..storage import norms
+from ..storage.inputs import as_matrix_list, read_matrices
+from ..storage.stack import Stack
+from .saddle import SaddleProblem
+
+
+class EigenvalueProblem(SaddleProblem):
+    """Minimise λ_max(offset + Σ x_j A_j) over x in `domain`, by default the simplex.
+
+    `matrices` is a list of symmetric or Hermitian matrices, dense or sparse, or an (m, n, n) array; they
+    are copied. As a saddle problem, y ranges over the positive semidefinite matrices of trace 1.
+    """
+
+    def __init__(self, matrices: Any, offset: Any = None, domain: Domain | None = None) -> None:
+        listed = as_matrix_list(matrices)
+        self._hold(*_read(listed, [f"matrix {j}" for j in range(len(listed))], offset, domain))
+
+    @classmethod
+    def from_named(cls, matrices: Sequence[Any], names: Sequence[str], offset: Any, domain: Domain | None) -> Self:
+        """With a name for each matrix, to be used in errors."""
+        return cls.from_stack(*_read(matrices, names, offset, domain))
+
+    @classmethod
+    def from_stack(cls, stack: Stack, n: int, domain: Domain) -> Self:
+        """From matrices that are already checked and stored."""
+        problem = cls.__new__(cls)
+        problem._hold(stack, n, domain)
+        return problem
+
+    def _hold(self, stack: Stack, n: int, domain: Domain) -> None:
+        self.stack, self.domain = stack, domain
+        self.n, self.m = n, domain.center.size
+        self.dual_range = math.log(n)
+        self.hermitian = stack.pattern.n > n
+
+    def __repr__(self) -> str:
+        return f"<EigenvalueProblem: {self.m} matrices of size {self.n} × {self.n}>"
+
+    @cached_property
+    def norm(self) -> float:
+        """𝓛 = max_j ‖A_j‖₂, by the Lanczos method."""
+        return norms.largest_norm(self.stack, self.m)
+
+    @cached_property
+    def operator_norm(self) -> float:
+        """‖𝒜‖: 𝓛 for a domain in the 1-norm, and a bound for one in the 2-norm."""
+        return self.norm if self.domain.norm_order == 1 else norms.euclidean_norm(self.stack, self.m)
+
+    def matrix(self, j: int) -> sparse.csr_array:
+        """A copy of the matrix with index j, counting from 0."""
+        stored, n = self.stack.matrix(range(self.m)[j]), self.n
+        return stored[:n, :n] + 1j * stored[n:, :n] if self.hermitian else stored
+
+
+def _read(
+    matrices: Sequence[Any], names: Sequence[str], offset: Any, domain: Domain | None
+) -> tuple[Stack, int, Domain]:
+    m = len(matrices)
+    domain = Simplex(m) if domain is None else check_domain("domain", domain, m)
+    if offset is not None:
+        matrices, names = [*matrices, offset], [*names, "offset"]
+    return *read_matrices(matrices, names), domain

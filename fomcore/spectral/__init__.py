@@ -1,1 +1,0 @@
-"""The eigenvalue problem of Section 3: its matrices, oracles, norms and certificates."""
