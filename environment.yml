@@ -3,11 +3,12 @@ name: fomcore
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
-  - h5py>=3.10
+  - python=3.11  # Binder needs one minor version; any later one works too
+  - h5py>=3.11
   - numba>=0.61
   - numpy>=2.0
   - psutil>=5.9
+  - qdldl-python>=0.1.7.post5
   - scipy>=1.16
   - threadpoolctl>=3.5
   - tqdm>=4.66

@@ -7,7 +7,7 @@ True
 """
 
 from . import theory
-from .domains import Ball, Box, Domain, Simplex
+from .domains import Ball, Box, CappedSimplex, Domain, Simplex
 from .files import load_problem
 from .problems.eigenvalue import EigenvalueProblem
 from .problems.instances import random_problem
@@ -18,6 +18,7 @@ from .solve import minimize, solve
 __all__ = [
     "Ball",
     "Box",
+    "CappedSimplex",
     "ConvergenceWarning",
     "Domain",
     "EigenvalueProblem",

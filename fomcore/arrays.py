@@ -39,8 +39,8 @@ def as_choice(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
-def as_real_array(name: str, value: ArrayLike, dimensions: int) -> Array:
-    """A new, non-empty, finite array of doubles."""
+def as_real_array(name: str, value: ArrayLike, dimensions: int, *, infinite: bool = False) -> Array:
+    """A new, non-empty array of doubles, which are finite unless `infinite`."""
     try:
         given = np.asarray(value)
     except ValueError as error:
@@ -51,8 +51,8 @@ def as_real_array(name: str, value: ArrayLike, dimensions: int) -> Array:
         kind = "vector" if dimensions == 1 else "matrix"
         raise ValueError(f"{name} must be a non-empty {kind}, but has shape {given.shape}")
     array = np.array(given, dtype=float, order="C")
-    if not np.isfinite(array).all():
-        where = np.argwhere(~np.isfinite(array))[0]
+    if (faulty := np.isnan(array) if infinite else ~np.isfinite(array)).any():
+        where = np.argwhere(faulty)[0]
         raise ValueError(f"{name} is not finite: entry {where.tolist()} is {array[tuple(where)]}")
     return array
 

@@ -5,19 +5,20 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
-from dataclasses import dataclass
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from . import threads
-from .arrays import as_integer, as_number
+from . import limits, threads
+from .arrays import Array, as_integer, as_number
 from .interaction import deferred_interrupt, progress_bar, users_frame
 from .methods.bracket import Bracket
 from .methods.protocol import Oracle, Step
 from .result import ConvergenceWarning, History, Progress, Result, Status
 
+PROOF_SHARE = 0.8  # of the tolerance
 ADVICE = {
     Status.ITERATION_LIMIT: "Raise max_iter, loosen the tolerance, or go on from here with x0=result.x.",
     Status.TIME_LIMIT: "Raise time_limit, loosen the tolerance, or go on from here with x0=result.x.",
@@ -25,6 +26,7 @@ ADVICE = {
     Status.STALLED: "The gap has stopped falling. Loosen the tolerance; if the optimum is near 0, give atol.",
 }
 SKETCH_ADVICE = "The noise of the sketch hides further progress. Loosen the tolerance, or use oracle='exact'."
+UNBOUNDED = "The problem is unbounded: the objective falls without end as result.x moves out along its free sides."
 
 
 @dataclass(frozen=True)
@@ -55,12 +57,11 @@ class Plan:
 
     With a schedule `checks`, the bounds are those of u_t and the mean minorant, and are tested only at the
     iterations that it names. Without one, the best bounds seen so far are tested at every iteration.
-    `patience` says, for each kind of oracle, how many iterations the gap may rest before it has stalled.
     """
 
     method: str
     steps: Iterator[Step]
-    patience: dict[str, int]
+    start: Array  # a point of the domain, for a solve that has no time for a step
     checks: Callable[[int], bool] | None = None
 
 
@@ -69,13 +70,21 @@ def run(plan: Plan, oracle: Oracle, bracket: Bracket, controls: Controls) -> Res
         solve = _Solve(plan, oracle, bracket, controls, stack)
         try:
             with deferred_interrupt() as interrupted:
-                status = solve.iterate(interrupted)
+                seconds = math.inf if controls.time_limit is None else controls.time_limit
+                with limits.enforcing(own := limits.Limits(controls.started, seconds, interrupted)):
+                    status = solve.iterate(own)
+        except limits.Stop as stop:
+            status = stop.status
         except KeyboardInterrupt:
             if not solve.rows:
                 raise
             status = Status.INTERRUPTED
+        with limits.enforcing(replace(own, interrupted=threading.Event(), has_answer=False)):
+            solve.take_last_point()
         result = solve.finish(status)
-    if result.status != Status.OPTIMAL:
+    if result.status == Status.UNBOUNDED:
+        warnings.warn(UNBOUNDED, ConvergenceWarning, users_frame())
+    elif result.status != Status.OPTIMAL:
         advice = SKETCH_ADVICE if status == Status.STALLED and oracle.name == "sketch" else ADVICE[result.status]
         message = f"Ended as '{result.status}' with a gap of {result.gap:.3g}, above the tolerance"
         warnings.warn(f"{message} of {bracket.tolerance:.3g}. {advice}", ConvergenceWarning, users_frame())
@@ -90,45 +99,48 @@ class _Solve:
         self._pool: threads.Pool | None = None
         self._follow_pool()
         self.rows: list[tuple[float, ...]] = []
-        self._last_gain, self._waiting_until = math.inf, 0
-        self._certified: tuple[Any, float] = (None, 0.0)
 
     def _follow_pool(self) -> None:
         if self.oracle.pool is not None and self.oracle.pool != self._pool:
             self._pool = self.oracle.pool
             self._stack.enter_context(threads.favour(self._pool))
 
-    def iterate(self, interrupted: threading.Event) -> Status:
+    def iterate(self, own: limits.Limits) -> Status:
         bracket, controls, checks = self.bracket, self.controls, self.plan.checks
         for t, step in enumerate(self.plan.steps):
             self._follow_pool()
             checked = checks is None or checks(t)
             self._take(step, checked)
-            self.step = step
             self.rows.append(self._row())
-            if self.bar is not None:
-                self.bar.set_postfix_str(f"gap {bracket.gap:.2e}, wanted {bracket.tolerance:.2e}", refresh=False)
-                self.bar.update()
-            if controls.callback is not None:
-                x = (bracket.best.x if checks is None else step.u).copy()
-                answer = controls.callback(Progress(t, x, bracket.lower, bracket.upper, controls.seconds()))
-                if answer is True or answer is np.True_:
-                    interrupted.set()
+            own.has_answer = True
+            if self._report(t):
+                own.interrupted.set()
 
-            if checked and bracket.gap <= bracket.tolerance:
-                self._certify()
-                if bracket.gap <= bracket.tolerance:
+            # A proof needs some room above an estimate.
+            if checked and (bracket.closed or bracket.likely_gap <= PROOF_SHARE * bracket.tolerance):
+                with limits.enforcing(None):
+                    bracket.certify()
+                if bracket.closed:
                     return Status.OPTIMAL
-            if interrupted.is_set():
+            if own.interrupted.is_set():
                 return Status.INTERRUPTED
             if controls.max_iter is not None and t >= controls.max_iter:
                 return Status.ITERATION_LIMIT
-            if controls.time_limit is not None and controls.seconds() >= controls.time_limit:
-                return Status.TIME_LIMIT
-            if self._stalled(t):
-                break
-        bracket.slow = True
+            limits.checkpoint()
+        bracket.exhausted = True
         return Status.STALLED
+
+    def _report(self, t: int) -> bool:
+        """Whether the callback asks to stop."""
+        bracket, controls = self.bracket, self.controls
+        if self.bar is not None:
+            self.bar.set_postfix_str(f"gap {bracket.likely_gap:.2e}, wanted {bracket.tolerance:.2e}", refresh=False)
+            self.bar.update()
+        if controls.callback is None:
+            return False
+        x = (bracket.best.x if self.plan.checks is None else self.step.u).copy()
+        answer = controls.callback(Progress(t, x, bracket.lower, bracket.upper, controls.seconds()))
+        return answer is True or answer is np.True_
 
     def _take(self, step: Step, checked: bool) -> None:
         if self.plan.checks is None:
@@ -137,40 +149,34 @@ class _Solve:
             self.bracket.replace(self.oracle.evaluate(step.u, step.at_x.smoothing, order=0), step.model)
         else:  # between checks, x_t gives an upper bound for free
             self.bracket.replace(step.at_u or step.at_x, step.model)
+        self.step = step
 
     def _row(self) -> tuple[float, ...]:
-        step, bracket, oracle = self.step, self.bracket, self.oracle
-        work = self.controls.seconds(), oracle.calls
+        step, bracket = self.step, self.bracket
+        work = self.controls.seconds(), self.oracle.calls
         return bracket.lower, bracket.upper, *work, step.lipschitz, step.chi, step.beta, step.at_x.smoothing
 
-    def _stalled(self, t: int) -> bool:
-        """A gap that falls like 1/t halves while t doubles, so one that gains under 5% has stalled."""
-        patience = self.plan.patience[self.oracle.name]
-        if self.bracket.gap < 0.95 * self._last_gain:
-            self._last_gain, self._waiting_until = self.bracket.gap, 2 * t
-        elif t > self._waiting_until + patience:
-            self._waiting_until = t + t // 8
-            return not self.oracle.refine()
-        return False
-
-    def _certify(self) -> None:
-        if self._certified[0] is not self.bracket.best:
-            self.bracket.upper, doubt = self.oracle.certify(self.bracket.best)
-            self._certified = self.bracket.best, doubt
+    def take_last_point(self) -> None:
+        """The paper's answer is u_T, if there is time to evaluate it."""
+        if self.rows and self.plan.checks is not None and self.bracket.best.x is not self.step.u:
+            with suppress(limits.Stop):
+                self._take(self.step, checked=True)
 
     def finish(self, status: Status) -> Result:
         bracket, oracle = self.bracket, self.oracle
-        if self.plan.checks is not None and bracket.best.x is not self.step.u:
-            self._take(self.step, checked=True)
-        self._certify()
-        dual = oracle.dual_point(bracket.model)
+        if not self.rows:
+            rough = oracle.rough(self.plan.start)
+            self._take(Step(rough.x, rough, rough, rough.minorant), checked=True)
+            self.rows.append(())
+        bracket.certify()
+        dual = oracle.dual_point(bracket.model) if math.isfinite(bracket.lower) else None
         self.rows[-1] = self._row()
         lower, upper, seconds, calls, *rest = np.array(self.rows).T
         return Result(
             x=bracket.best.x.copy(),
             lower=float(min(bracket.lower, bracket.upper)),  # only an inaccurate `fun` can make them cross
             upper=float(bracket.upper),
-            status=Status.OPTIMAL if bracket.gap <= bracket.tolerance else status,
+            status=Status.OPTIMAL if bracket.closed else status,
             iterations=len(self.rows) - 1,
             oracle_calls=oracle.calls,
             seconds=float(seconds[-1]),
@@ -178,5 +184,5 @@ class _Solve:
             dual=dual,
             method=self.plan.method,
             oracle=oracle.name,
-            failure_probability=self._certified[1],
+            failure_probability=bracket.doubt,
         )

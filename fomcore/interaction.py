@@ -13,7 +13,7 @@ BAR_DELAY = 2.0
 
 @contextmanager
 def deferred_interrupt() -> Iterator[threading.Event]:
-    """A first Ctrl-C lets the step end, since Numba can turn it into a SystemError; a second does not wait."""
+    """A first Ctrl-C waits for a checkpoint, since Numba can turn it into a SystemError; a second does not."""
     interrupted = threading.Event()
 
     def note(number: int, frame: Any) -> None:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import psutil
+
 # Below this, asking the system costs more than it can save.
 NEGLIGIBLE = 32e6
 CGROUP_ROOT = Path("/sys/fs/cgroup")
@@ -15,8 +17,6 @@ class NotEnoughMemory(MemoryError, ValueError):
 
 def available() -> float:
     """Bytes that this process can still use: the least of the machine's and its containers' room."""
-    import psutil
-
     return float(min([psutil.virtual_memory().available, *_container_room()]))
 
 

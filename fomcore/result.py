@@ -16,6 +16,7 @@ class Status(StrEnum):
     TIME_LIMIT = "time_limit"
     INTERRUPTED = "interrupted"
     STALLED = "stalled"
+    UNBOUNDED = "unbounded"
 
 
 class ConvergenceWarning(UserWarning):
@@ -113,7 +114,7 @@ class Result:
             except ImportError:
                 raise ImportError("plotting needs matplotlib, which the `notebooks` extra installs") from None
             _, ax = pyplot.subplots(figsize=(6, 3.6), layout="constrained")
-        gaps = self.history.gap
+        gaps = np.where(np.isfinite(self.history.gap), self.history.gap, np.nan)
         ax.plot(self.history.oracle_calls, gaps, **{"label": self.method, **style})
         ax.set(xlabel="oracle calls", ylabel="certified gap", yscale="log" if (gaps > 0).any() else "linear")
         return ax

@@ -5,27 +5,27 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import theory
 from .arrays import Array, as_choice, as_integer, as_number
-from .domains import Domain
+from .domains import Box, Domain
 from .domains.protocol import check_domain, check_start
 from .driver import Controls, Plan, run
-from .engines.choice import choose_oracle
+from .engines.choice import choose_engine, choose_oracle
 from .methods.backtracking import backtracking, first_guess
-from .methods.bracket import Bracket
+from .methods.bracket import Bracket, until_stalled
 from .methods.paper.accelerated import Rule
-from .methods.paper.options import Weights, off_boundary, paper_method
+from .methods.paper.options import Weights, checks_of, off_boundary, paper_method
 from .methods.protocol import Objective, Step
-from .methods.staged import staged
+from .methods.staged import PATIENCE, smoothing_range
 from .oracles.function import Function, FunctionOracle
 from .problems.saddle import SaddleProblem
 from .result import Progress, Result
 
 ORACLES = ("auto", "exact", "sketch")
 PAPER_TOLERANCE = 0.002
-PATIENCE = {"exact": 500, "sketch": 20}
 
 
 def solve(
@@ -72,37 +72,38 @@ def solve(
     paper = paper_method(method, alpha, kappa, gamma, guard)
     rtol, atol = _tolerances(rtol, atol)
     start = None if x0 is None else check_start(problem.domain, x0)
-    dual_range = problem.dual_range or math.log(2)  # a single y needs no smoothing, so any μ will do
-    if paper is not None:
-        atol = _paper_tolerance(problem, paper.name, rtol, atol)
-    elif smoothing is not None:
-        raise ValueError(f"smoothing is for the paper's methods; method={method!r} chooses μ itself")
-    if not guard:  # the printed formula needs exact values
-        if oracle == "sketch":
-            raise ValueError("guard=False needs exact values, which oracle='sketch' cannot give; use oracle='exact'")
-        oracle = "exact" if oracle == "auto" else oracle
-    smoothed = choose_oracle(
-        problem,
-        as_choice("oracle", oracle, ORACLES),
-        fixed_accuracy=None if paper is None else atol,
-        seed=as_integer("seed", seed),
-        keep_dual=bool(return_dual),
-    )
-    bracket = Bracket(smoothed, rtol, atol)
+    oracle, seed = as_choice("oracle", oracle, ORACLES), as_integer("seed", seed)
     if paper is None:
-        steps = staged(smoothed, problem.domain, dual_range, start, bracket, with_newton=method == "auto")
-        return run(Plan(str(method), steps, PATIENCE), smoothed, bracket, controls)
+        if smoothing is not None:
+            raise ValueError(f"smoothing is for the paper's methods; method={method!r} chooses μ itself")
+        chosen, engine = choose_engine(problem, str(method), oracle, seed, bool(return_dual))
+        bracket = Bracket(chosen, problem.domain, rtol, atol)
+        return run(Plan(str(method), engine(start, bracket), problem.domain.center), chosen, bracket, controls)
 
-    assert atol is not None and problem.f1_lipschitz is not None
+    if not guard and oracle == "sketch":
+        raise ValueError("guard=False needs exact values, which oracle='sketch' cannot give; use oracle='exact'")
+    atol = _paper_tolerance(problem, paper.name, rtol, atol)
+    smoothed = choose_oracle(problem, oracle if guard else "exact", atol, seed, bool(return_dual))
+    bracket = Bracket(smoothed, problem.domain, rtol, atol)
+    assert problem.f1_lipschitz is not None
     if smoothing is None:
-        smoothing = theory.smoothing_for_accuracy(atol, dual_range)
+        smoothing = theory.smoothing_for_accuracy(atol, smoothing_range(problem.dual_range))
     smoothing = as_number("smoothing", smoothing, positive=True)
     lipschitz = theory.smoothed_lipschitz(smoothing, problem.operator_norm, problem.f1_lipschitz) or atol
     worst_case = theory.hybrid_iterations(atol / 2, lipschitz, problem.domain.max_distance)
     # The gap of the original method rests for a long time at first, so patience follows the worst case.
-    patience = {"exact": PATIENCE["exact"] + 2 * worst_case, "sketch": PATIENCE["sketch"] + worst_case // 8}
+    patience = {
+        kind: rest + (worst_case // 8 if kind == "sketch" else 2 * worst_case) for kind, rest in PATIENCE.items()
+    }
     steps = paper.steps(smoothed.smoothed(smoothing), problem.domain, lipschitz, start)
-    return run(Plan(paper.name, steps, patience, paper.checks), smoothed, bracket, controls)
+    return run(
+        Plan(
+            paper.name, until_stalled(steps, bracket, smoothed, patience), problem.domain.center, checks_of(paper.name)
+        ),
+        smoothed,
+        bracket,
+        controls,
+    )
 
 
 def minimize(
@@ -135,24 +136,23 @@ def minimize(
     controls = Controls(max_iter, time_limit, callback, progress, time.perf_counter())
     paper = paper_method(method, alpha, kappa, gamma, guard)
     as_choice("oracle", oracle, ORACLES[:2])
-    check_domain("domain", domain)
+    domain = check_domain(
+        "domain", domain, np.size(x0) if x0 is not None and isinstance(domain, Box) and domain.any_size else None
+    )
     start = None if x0 is None else check_start(domain, x0)
     if lipschitz is not None:
         lipschitz = as_number("lipschitz", lipschitz, positive=True)
     function = FunctionOracle(fun, domain, lipschitz)
-    bracket = Bracket(function, *_tolerances(rtol, atol))
-    if start is not None:  # the gap at a good start says nothing of the function's scale
-        at_center = function.smoothed()(domain.center)
-        bracket.first_gap = at_center.upper - function.lower_bound(at_center.minorant)
+    bracket = Bracket(function, domain, *_tolerances(rtol, atol))
     if paper is None:
-        plan = Plan(str(method), _descend(function.smoothed(), domain, start), PATIENCE)
-    elif lipschitz is None:
+        steps = until_stalled(_descend(function.smoothed(), domain, start), bracket, function, PATIENCE)
+        return run(Plan(str(method), steps, domain.center), function, bracket, controls)
+    if lipschitz is None:
         raise ValueError(f"method={paper.name!r} needs lipschitz; method='backtracking' does without")
-    else:
-        plan = Plan(
-            paper.name, paper.steps(function.smoothed(), domain, lipschitz, start), {"exact": 100_000}, lambda t: True
-        )
-    return run(plan, function, bracket, controls)
+    steps = until_stalled(
+        paper.steps(function.smoothed(), domain, lipschitz, start), bracket, function, {"exact": 100_000}
+    )
+    return run(Plan(paper.name, steps, domain.center, lambda t: True), function, bracket, controls)
 
 
 def _descend(objective: Objective, domain: Domain, start: Array | None) -> Iterator[Step]:
@@ -168,6 +168,8 @@ def _tolerances(rtol: float | None, atol: float | None) -> tuple[float | None, f
 
 
 def _paper_tolerance(problem: SaddleProblem, method: str, rtol: float | None, atol: float | None) -> float:
+    if problem.domain.max_distance == math.inf:
+        raise ValueError(f"method={method!r} needs a domain with finite sides; method='auto' takes free variables")
     if rtol:
         raise ValueError(f"method={method!r} fixes μ beforehand, so it takes atol, not rtol; or use method='auto'")
     if problem.f1_lipschitz is None:

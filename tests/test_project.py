@@ -22,9 +22,9 @@ def test_the_conda_environment_matches_pyproject():
     listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     extras = PROJECT["optional-dependencies"]
     expected = {
-        f"python{PROJECT['requires-python']}",
+        PROJECT["requires-python"].replace(">=", "python="),
         "pip",
-        *PROJECT["dependencies"],
+        *(entry.replace("qdldl", "qdldl-python") for entry in PROJECT["dependencies"] if ";" not in entry),
         *extras["notebooks"],
         *extras["cluster"],
     }

@@ -2,13 +2,11 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .. import memory
 from ..arrays import as_real_array
-from ..problems.eigenvalue import EigenvalueProblem
+from ..problems.implicit import OuterProducts
 from ..result import Result
 from .maximise import maximise
 
@@ -21,5 +19,4 @@ def e_optimal_design(points: ArrayLike, **options: Any) -> Result:
     rows = as_real_array(
         "points", points.toarray() if isinstance(points, sparse.sparray | sparse.spmatrix) else points, 2
     )
-    memory.require(16 * rows.size * rows.shape[1], "the candidates' information matrices")
-    return maximise(EigenvalueProblem(np.einsum("ja,jb->jab", -rows, rows)), options)
+    return maximise(OuterProducts(rows), options)

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-from ..problems.eigenvalue import EigenvalueProblem
+from ..problems.saddle import SaddleProblem
 from ..result import Result
 from ..solve import solve
 
 
-def maximise(negated: EigenvalueProblem, options: dict[str, Any]) -> Result:
+def maximise(negated: SaddleProblem, options: dict[str, Any]) -> Result:
     if callable(callback := options.get("callback")):
         options = options | {"callback": lambda progress: callback(_mirrored(progress))}
     result = solve(negated, **options)

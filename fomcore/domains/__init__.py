@@ -1,7 +1,8 @@
-"""Compact convex sets, each with a norm, a distance-generating function, its prox and a linear minimum."""
+"""Convex sets, each with a norm, a distance-generating function, its prox and a linear minimum."""
 
+from .capped import CappedSimplex
 from .euclidean import Ball, Box
 from .protocol import Domain
 from .simplex import Simplex
 
-__all__ = ["Ball", "Box", "Domain", "Simplex"]
+__all__ = ["Ball", "Box", "CappedSimplex", "Domain", "Simplex"]

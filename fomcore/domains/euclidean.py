@@ -1,9 +1,11 @@
 """Boxes and balls, with d(x) = ½‖x − center‖² in the 2-norm."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_number, as_vector
+from ..arrays import Array, as_number, as_real_array, as_vector
 from ..kernels import iterate
 
 
@@ -19,19 +21,23 @@ class _Euclidean:
 
 
 class Box(_Euclidean):
-    """{lower ≤ x ≤ upper}, with finite sides. One of the two may be a single number."""
+    """{lower ≤ x ≤ upper}. A side may be infinite, and a single number stands for every variable."""
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
         try:
-            lower, upper = np.broadcast_arrays(np.atleast_1d(lower), np.atleast_1d(upper))
+            sides = np.broadcast_arrays(np.atleast_1d(lower), np.atleast_1d(upper))
         except ValueError:
             raise ValueError(f"lower has shape {np.shape(lower)}, but upper has {np.shape(upper)}") from None
-        self.lower, self.upper = as_vector("lower", lower), as_vector("upper", upper)
-        if (self.lower > self.upper).any():
-            j = int(np.argmax(self.lower > self.upper))
-            raise ValueError(f"the box is empty: lower[{j}] = {self.lower[j]:g} > upper[{j}] = {self.upper[j]:g}")
-        self.center = (self.lower + self.upper) / 2
-        self.max_distance = self.distance(self.upper)
+        self.any_size = np.ndim(lower) == np.ndim(upper) == 0  # then it takes the problem's dimension
+        self.lower, self.upper = (
+            as_real_array(name, side, 1, infinite=True) for name, side in zip(("lower", "upper"), sides, strict=True)
+        )
+        for j in np.flatnonzero((self.lower > self.upper) | (self.lower == np.inf) | (self.upper == -np.inf))[:1]:
+            raise ValueError(f"the box is empty: lower[{j}] = {self.lower[j]:g} and upper[{j}] = {self.upper[j]:g}")
+        finite = np.isfinite(self.lower) & np.isfinite(self.upper)
+        self.center = np.clip(0.0, self.lower, self.upper)
+        self.center[finite] = self.lower[finite] / 2 + self.upper[finite] / 2
+        self.max_distance = self.distance(self.upper) if finite.all() else math.inf
 
     def __repr__(self) -> str:
         return f"Box({self.lower}, {self.upper})"
@@ -41,7 +47,25 @@ class Box(_Euclidean):
         return x, x - self.center
 
     def linear_minimum(self, slope: Array) -> float:
-        return float(np.minimum(slope * self.lower, slope * self.upper).sum())
+        return float((slope * np.where(slope > 0, self.lower, np.where(slope < 0, self.upper, 0.0))).sum())
+
+
+class ScaledBox(Box):
+    """A finite box with d(x) = ½‖(x − center)/units‖², so that a method sees variables of one size."""
+
+    def __init__(self, lower: Array, upper: Array, units: Array) -> None:
+        self._stiffness = np.square(units.max() / units)  # at least 1, which keeps d 1-strongly convex
+        super().__init__(lower, upper)
+
+    def distance(self, x: Array) -> float:
+        return float(np.square(x - self.center) @ self._stiffness) / 2
+
+    def distance_gradient(self, x: Array) -> Array:
+        return self._stiffness * (x - self.center)
+
+    def mirror(self, dual: Array) -> tuple[Array, Array]:
+        x = iterate.project_on_box(self.center + dual / self._stiffness, self.lower, self.upper)
+        return x, self.distance_gradient(x)
 
 
 class Ball(_Euclidean):

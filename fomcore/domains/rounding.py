@@ -1,13 +1,44 @@
-"""A linear minimum that stays a lower bound when the slope carries rounding errors."""
+"""What rounding errors in a slope do to its minimum over a domain, and how narrow a gap they allow."""
 
 import numpy as np
 
 from ..arrays import Array
-from .protocol import Domain, reach
+from .capped import CappedSimplex
+from .euclidean import Ball, Box
+from .protocol import Domain, extents, reach
 from .simplex import Simplex
 
 
 def safe_minimum(domain: Domain, slope: Array, errors: Array) -> float:
-    if isinstance(domain, Simplex):  # there a huge entry that plays no part costs no accuracy
+    """A linear minimum that stays a lower bound. Where it can, it charges each error at its own variable."""
+    if isinstance(domain, Simplex | CappedSimplex):
         return domain.linear_minimum(slope - errors)
+    if isinstance(domain, Box):
+        ends = np.array([slope - errors, slope + errors])
+        sides = np.where(ends > 0, domain.lower, np.where(ends < 0, domain.upper, 0.0))
+        return float((ends * sides).min(axis=0).sum())
+    if type(domain) is Ball:
+        at_center = float(slope @ domain.center - errors @ np.abs(domain.center))
+        return at_center - domain.radius * float(np.linalg.norm(np.abs(slope) + errors))
     return domain.linear_minimum(slope) - float(np.linalg.norm(errors)) * reach(domain)
+
+
+def weight_at(domain: Domain, sizes: Array, fixed: float, x: Array) -> float:
+    """The size of the data that carries weight at x, for terms of these sizes and one that is fixed.
+
+    Where all vanish, as at x = 0 without a fixed term, the least that any of them can reach stands in.
+    """
+    carried = fixed + float(sizes @ np.abs(x))
+    if fixed or not sizes.any():
+        return carried
+    reaches = sizes[sizes > 0] * extents(domain)[sizes > 0]
+    reaches = reaches[(reaches > 0) & np.isfinite(reaches)]
+    return max(carried, float(reaches.min() if reaches.size else sizes[sizes > 0].min()))
+
+
+def resolution(domain: Domain, errors: Array, fixed: float, x: Array) -> float:
+    """The rounding of both bounds at x. No variable counts for more than the data that carries weight there."""
+    at_x = weight_at(domain, errors, fixed, x)
+    if isinstance(domain, Simplex | CappedSimplex):
+        return at_x
+    return at_x + float(np.minimum(errors[errors > 0] * extents(domain)[errors > 0], at_x).sum())

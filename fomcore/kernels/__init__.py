@@ -3,7 +3,11 @@
 Each parallel loop writes outputs of its own in a fixed order, so no result depends on the thread count.
 """
 
+import hashlib
+import os
+import types
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -11,9 +15,30 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+# Numba stamps a cached kernel with its own file alone, though it holds the code of the kernels that it
+# calls. So each is cached under a name that carries this digest of all the files.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:8]
+_IMPORTED_BY = os.getpid()
+
 
 def kernel(*, parallel: bool = False, reorder: bool = False) -> Callable[[Callable[..., Any]], Any]:
     """Compile on first use, cached if a folder is writable. `reorder` lets sums be vectorised."""
+
+    def compile_lazily(function: Callable[..., Any]) -> Any:
+        serial = _compiled(function, False, reorder)
+        if not parallel:
+            return serial
+        threaded = _compiled(function, True, reorder)
+        # Numba's OpenMP layer ends a forked child that enters it, so a child takes the serial twin.
+        return lambda *arguments: (threaded if os.getpid() == _IMPORTED_BY else serial)(*arguments)
+
+    return compile_lazily
+
+
+def _compiled(function: Any, parallel: bool, reorder: bool) -> Any:
+    twin = types.FunctionType(function.__code__, function.__globals__, function.__name__, function.__defaults__)
+    twin.__qualname__ = f"{function.__name__}_{_DIGEST}{'_parallel' * parallel}"
     options: dict[str, Any] = {
         # Only explicit loops: splitting every array expression triples the compile time for nothing.
         "parallel": {"numpy": False, "setitem": False, "reduction": False} if parallel else False,
@@ -22,11 +47,7 @@ def kernel(*, parallel: bool = False, reorder: bool = False) -> Callable[[Callab
         "error_model": "numpy",
         "nogil": True,
     }
-
-    def compile_lazily(function: Callable[..., Any]) -> Any:
-        try:
-            return numba.njit(function, cache=True, **options)
-        except RuntimeError:
-            return numba.njit(function, **options)
-
-    return compile_lazily
+    try:
+        return numba.njit(twin, cache=True, **options)
+    except RuntimeError:
+        return numba.njit(twin, **options)

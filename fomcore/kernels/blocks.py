@@ -34,6 +34,24 @@ def multiply(row_starts: Array, columns: Array, data: Array, panel: Array, produ
         store(product, row, multiply_add(1.0, multiply_add(1.0, a, b), multiply_add(1.0, c, d)))
 
 
+@kernel(parallel=True, reorder=True)
+def multiply_wide(row_starts: Array, columns: Array, data: Array, factor: Array, product: Array) -> None:
+    """The same for any number of columns."""
+    for row in prange(row_starts.size - 1):
+        out, start, stop = product[row], row_starts[row], row_starts[row + 1]
+        for a in range(out.size):
+            out[a] = 0.0
+        for k in range(start, stop - 1, 2):  # two rows for each pass over `out`
+            first, second = factor[columns[k]], factor[columns[k + 1]]
+            first_weight, second_weight = data[k], data[k + 1]
+            for a in range(out.size):
+                out[a] += first_weight * first[a] + second_weight * second[a]
+        if (stop - start) % 2:
+            first, first_weight = factor[columns[stop - 1]], data[stop - 1]
+            for a in range(out.size):
+                out[a] += first_weight * first[a]
+
+
 @kernel(parallel=True)
 def chebyshev_step(
     product: Array, current: Array, older: Array, series: Array, scale: float, middle: float, weight: float
@@ -80,6 +98,16 @@ def lanczos_step(product: Array, current: Array, older: Array, alphas: Array, be
         factors[0, lane] = 1.0 / betas[step, lane]
     for row in range(current.shape[0]):
         store(older, row, multiply_add(load(factors, 0), load(older, row), zeros(older)))
+
+
+@kernel(parallel=True, reorder=True)
+def sample_products(rows: Array, columns: Array, first: Array, second: Array, entries: Array) -> None:
+    """The entries of first·secondᵀ that lie on a pattern, for any number of columns."""
+    for k in prange(entries.size):
+        left, right, entry = first[rows[k]], second[columns[k]], 0.0
+        for a in range(left.size):
+            entry += left[a] * right[a]
+        entries[k] = entry
 
 
 @kernel(parallel=True)

@@ -4,18 +4,23 @@ LLVM does not keep a short inner loop's accumulators in registers by itself. It 
 whatever vectors the processor has. Rows are not checked against bounds.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import config, extending, types
 from numba.extending import models, register_model
 
 from . import Array
 
 WIDTH = 16
 _FLAGS = ("contract", "reassoc")
-intrinsic: Any = extending.intrinsic  # callers leave out the typing context, which its annotations do not say
+
+
+def intrinsic(in_python: Callable[..., Any]) -> Callable[[Any], Any]:
+    """An operation on lanes. `in_python` is its meaning, and stands in under NUMBA_DISABLE_JIT."""
+    return lambda typer: in_python if config.DISABLE_JIT else extending.intrinsic(typer)  # type: ignore[attr-defined]
 
 
 def empty_panels(*shape: int, dtype: type) -> Array:
@@ -45,7 +50,7 @@ def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> 
     return builder.gep(rows, [context.cast(builder, arguments[1], signature.args[1], types.intp)])
 
 
-@intrinsic
+@intrinsic(lambda panel: np.zeros(WIDTH, panel.dtype))
 def zeros(typing_context: Any, panel: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return ir.Constant(context.get_value_type(signature.return_type), None)
@@ -53,7 +58,7 @@ def zeros(typing_context: Any, panel: Any) -> Any:
     return Lanes(panel.dtype)(panel), generate
 
 
-@intrinsic
+@intrinsic(lambda panel, row: panel[row].copy())
 def load(typing_context: Any, panel: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_row_pointer(context, builder, signature, arguments), align=4)
@@ -61,7 +66,7 @@ def load(typing_context: Any, panel: Any, row: Any) -> Any:
     return Lanes(panel.dtype)(panel, row), generate
 
 
-@intrinsic
+@intrinsic(lambda panel, row, lanes: np.copyto(panel[row], lanes))
 def store(typing_context: Any, panel: Any, row: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _row_pointer(context, builder, signature, arguments), align=4)
@@ -69,7 +74,7 @@ def store(typing_context: Any, panel: Any, row: Any, lanes: Any) -> Any:
     return types.none(panel, row, lanes), generate
 
 
-@intrinsic
+@intrinsic(lambda factor, lanes, addend: factor * lanes + addend)
 def multiply_add(typing_context: Any, factor: Any, lanes: Any, addend: Any) -> Any:
     """factor·lanes + addend, where `factor` is a number or lanes."""
 
@@ -84,7 +89,7 @@ def multiply_add(typing_context: Any, factor: Any, lanes: Any, addend: Any) -> A
     return lanes(factor, lanes, addend), generate
 
 
-@intrinsic
+@intrinsic(np.sum)
 def total(typing_context: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         sums = arguments[0]

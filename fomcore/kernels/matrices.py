@@ -35,6 +35,20 @@ def frobenius_norms(triangles: Triangles, norms: Array) -> None:
         norms[j] = math.sqrt(squares)
 
 
+@kernel(parallel=True, reorder=True)
+def row_weighted_norms(triangles: Triangles, lengths: Array, sums: Array, squares: Array) -> None:
+    """For rows of W with these lengths: a bound on the terms of ⟨A_j, W·Wᵀ⟩, and about ‖A_j·W‖²."""
+    for j in prange(sums.size):
+        rows, columns, values = _triangle(triangles, np.int64(j))
+        own_sum = own_squares = 0.0
+        for k in range(values.size):
+            first, second = values[k] * lengths[rows[k]], values[k] * lengths[columns[k]]
+            share = 0.5 if rows[k] == columns[k] else 1.0
+            own_sum += 2.0 * share * abs(first) * lengths[columns[k]]
+            own_squares += share * (first * first + second * second)
+        sums[j], squares[j] = own_sum, own_squares
+
+
 @kernel(reorder=True)
 def _add_product(row_starts: Array, columns: Array, values: Array, vector: Array, out: Array) -> None:
     for row in range(vector.size):

@@ -25,7 +25,12 @@ def first_guess(domain: Domain, at_x: Evaluation) -> float:
 
 
 def backtracking(
-    objective: Objective, domain: Domain, at_x: Evaluation, lipschitz: float, regulariser: float = 0.0
+    objective: Objective,
+    domain: Domain,
+    at_x: Evaluation,
+    lipschitz: float,
+    regulariser: float = 0.0,
+    restart: bool = True,
 ) -> Iterator[Step]:
     """Minimise f + regulariser·d from the point of `at_x`. Ends only if no step passes the test."""
     u = z = at_x.x
@@ -51,7 +56,7 @@ def backtracking(
         model = model.blend(tau, at_x.minorant)
         yield Step(next_u, at_u, at_x, model, lipschitz)
 
-        overshot = total > 0 and _ascent(domain, at_x, u, next_u, regulariser) > 0
+        overshot = restart and total > 0 and _ascent(domain, at_x, u, next_u, regulariser) > 0
         u, z, z_dual = next_u, next_z, next_dual
         total = (total + weight) / stiffening
         lipschitz = max(lipschitz * EASE, least)

@@ -1,73 +1,132 @@
 """The bounds on the optimum that a solve has earned, and whether they are close enough."""
 
 import math
+from collections.abc import Iterator, Mapping
 
+from ..domains import Domain
 from .protocol import Evaluation, Minorant, Oracle, Step
 
 DEFAULT_RTOL = 1e-3
 # No relative tolerance can be met at an optimum of 0. So by default, bounds that enclose 0 are close enough
-# at a share of the first gap: a tiny one while they still close quickly, and a larger one once they do not.
-ZERO_FLOOR, SLOW_ZERO_FLOOR = 1e-14, 1e-6
-SLOW_AFTER = 30  # steps in which the gap has not halved
+# within this multiple of the data's rounding; the second holds once no step can narrow them further.
+ZERO_FLOOR, FINAL_ZERO_FLOOR = 16, 256
+NEAR_ZERO = 1e-4  # of the first gap
 
 
 class Bracket:
-    """lower ≤ optimum ≤ upper, with the minorant and the point that prove it."""
+    """lower ≤ optimum ≤ upper on a domain, with the minorant and the point that prove it."""
 
     best: Evaluation
     model: Minorant
 
-    def __init__(self, oracle: Oracle, rtol: float | None, atol: float | None) -> None:
-        self._oracle = oracle
+    def __init__(self, oracle: Oracle, domain: Domain, rtol: float | None, atol: float | None) -> None:
+        self._oracle, self._domain, self._given = oracle, domain, (rtol, atol)
         self._defaults = rtol is None and atol is None
         self._rtol = DEFAULT_RTOL if self._defaults else rtol or 0.0
         self._atol = atol or 0.0
         self.lower, self.upper = -math.inf, math.inf
+        self.doubt = 0.0  # the probability that `upper` is too low
+        self.hope: Evaluation | None = None  # the most promising point, until it is certified
         self.first_gap = math.nan
-        self.slow = False
-        self._halved_to, self._steps_since = math.inf, 0
+        self.exhausted = False
+        self._share = 1.0
+
+    def on(self, region: Domain) -> "Bracket":
+        """An empty bracket with the same tolerance, for a part of the domain."""
+        return Bracket(self._oracle, region, *self._given)
+
+    def tighten(self) -> None:
+        """Ask for more, where this bracket has closed and that of the whole domain has not."""
+        self._share /= 10
 
     @property
     def gap(self) -> float:
         return self.upper - self.lower
 
     @property
+    def likely_upper(self) -> float:
+        return self.upper if self.hope is None else min(self.hope.likely, self.upper)
+
+    @property
+    def likely_gap(self) -> float:
+        """What the gap would be after a proof. Methods steer by it."""
+        return self.likely_upper - self.lower
+
+    @property
     def tolerance(self) -> float:
-        tolerance = max(self._atol, self._rtol * max(abs(self.lower), abs(self.upper)))
+        size = max(abs(self.likely_upper), abs(self.lower) if math.isfinite(self.lower) else 0.0)
+        tolerance = max(self._atol, self._rtol * size)
         if self._defaults and self.lower <= 0 <= self.upper:
-            rounding = 8 * self.best.noise if math.isfinite(self.best.noise) else 0.0
-            return max(tolerance, rounding, (SLOW_ZERO_FLOOR if self.slow else ZERO_FLOOR) * self.first_gap)
-        return tolerance
+            floor = FINAL_ZERO_FLOOR if self.exhausted else ZERO_FLOOR
+            tolerance = max(tolerance, floor * self._oracle.resolution(self.best))
+        return self._share * tolerance
+
+    @property
+    def heads_for_zero(self) -> bool:
+        """Whether only a gap at the level of rounding seems able to end the solve."""
+        return self._defaults and self.lower <= 0 <= self.upper and self.gap <= NEAR_ZERO * self.first_gap
+
+    @property
+    def closed(self) -> bool:
+        return self.gap <= self.tolerance
 
     @property
     def finest_smoothing(self) -> float:
         """Far below any μ that could help, and far above one that overflows L."""
-        return 1e-30 * self.first_gap
+        return 1e-60 * self.first_gap
 
     def improve(self, step: Step) -> None:
         """Keep the best point and the best minorant seen so far."""
         minorants = [step.model]
         for evaluation in (step.at_x, step.at_u):
             if evaluation is not None:
+                if evaluation.likely < self.likely_upper:
+                    self.hope = evaluation
                 if evaluation.upper < self.upper:
                     self.best, self.upper = evaluation, evaluation.upper
-                if evaluation.tangent is not None:
+                if evaluation.tangent is not None and not any(evaluation.tangent is seen for seen in minorants):
                     minorants.append(evaluation.tangent)
         for minorant in minorants:
-            if (lower := self._oracle.lower_bound(minorant)) > self.lower:
+            lower = self._oracle.lower_bound(minorant, self._domain)
+            if lower > self.lower or self.lower == -math.inf:
                 self.model, self.lower = minorant, lower
-        self._note_progress()
+        self._note_first_gap()
 
     def replace(self, evaluation: Evaluation, model: Minorant) -> None:
         """Take the latest bounds, as the paper does, even if earlier ones were better."""
-        self.best, self.upper = evaluation, evaluation.upper
-        self.model, self.lower = model, self._oracle.lower_bound(model)
-        self._note_progress()
+        self.best, self.hope, self.upper = evaluation, evaluation, evaluation.upper
+        self.model, self.lower = model, self._oracle.lower_bound(model, self._domain)
+        if self.heads_for_zero and (tangent := evaluation.tangent):  # a mean never gets down to rounding
+            lower = self._oracle.lower_bound(tangent, self._domain)
+            self.model, self.lower = (tangent, lower) if lower > self.lower else (model, self.lower)
+        self._note_first_gap()
 
-    def _note_progress(self) -> None:
+    def certify(self) -> None:
+        """Turn the most promising point's bound into a final one."""
+        if (hope := self.hope) is not None:
+            upper, doubt = self._oracle.certify(hope, self.lower + 0.99 * self.tolerance)
+            if hope is self.best or upper < self.upper:
+                self.best, self.upper, self.doubt = hope, upper, doubt
+            self.hope = None
+
+    def _note_first_gap(self) -> None:
         if math.isnan(self.first_gap):
-            self.first_gap = self.gap
-        self._steps_since += 1
-        if self.gap <= self._halved_to / 2:
-            self._halved_to, self._steps_since = self.gap, 0
-        self.slow = self._steps_since > SLOW_AFTER
+            self.first_gap = self.likely_gap
+
+
+def until_stalled(
+    steps: Iterator[Step], bracket: Bracket, oracle: Oracle, patience: Mapping[str, int]
+) -> Iterator[Step]:
+    """A gap that falls like 1/t halves while t doubles, so one that gains under 5% has stalled.
+
+    `patience` says, for each kind of oracle, how many further iterations the gap may rest.
+    """
+    last_gain, waiting_until = math.inf, 0
+    for t, step in enumerate(steps):
+        yield step
+        if bracket.likely_gap < 0.95 * last_gain:
+            last_gain, waiting_until = bracket.likely_gap, 2 * t
+        elif t > waiting_until + patience[oracle.name]:
+            waiting_until = t + t // 8
+            if not oracle.refine():
+                return

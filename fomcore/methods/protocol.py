@@ -6,7 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from .. import limits
 from ..arrays import Array
+from ..domains import Domain
 from ..kernels import iterate
 from ..threads import Pool
 
@@ -21,11 +23,14 @@ class Minorant:
     intercept: float
     slope: Array
     dual: Any = None
+    errors: Array | None = None  # of the slope, where they are known better than the oracle's general allowance
+    factor: Array | None = None  # of the matrix Y behind a tangent; a mean of tangents has none
 
     def blend(self, share: float, new: "Minorant") -> "Minorant":
         intercept = self.intercept + share * (new.intercept - self.intercept)
         dual = None if new.dual is None else new.dual * share + self.dual * (1 - share)
-        return Minorant(intercept, iterate.blend(share, new.slope, self.slope), dual)
+        errors = None if new.errors is None or self.errors is None else iterate.blend(share, new.errors, self.errors)
+        return Minorant(intercept, iterate.blend(share, new.slope, self.slope), dual, errors)
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,11 @@ class Evaluation:
     newton_cost: float = math.inf  # of a Newton step here, in evaluations
     curvature: Callable[[], Curvature] | None = None
     smoothing: float = math.nan  # the μ of `value` and `tangent`
+    estimate: float | None = None  # of the true objective, where `upper` is loose until `Oracle.certify` is called
+
+    @property
+    def likely(self) -> float:
+        return self.upper if self.estimate is None else min(self.estimate, self.upper)
 
     @property
     def minorant(self) -> Minorant:
@@ -77,6 +87,7 @@ class Oracle(ABC):
 
     def evaluate(self, x: Array, smoothing: float, order: int = 1) -> Evaluation:
         """Order 0 asks for the value, 1 for the gradient too, 2 for curvature. More may be given."""
+        limits.checkpoint()
         self.calls += 1
         return self.compute(x, smoothing, order)
 
@@ -88,15 +99,23 @@ class Oracle(ABC):
         """`evaluate`, without counting the call."""
 
     @abstractmethod
-    def lower_bound(self, minorant: Minorant) -> float:
-        """The least value of a minorant on the domain, less an allowance for rounding."""
+    def lower_bound(self, minorant: Minorant, domain: Domain) -> float:
+        """The least value of a minorant on a domain, less an allowance for rounding."""
+
+    @abstractmethod
+    def resolution(self, evaluation: Evaluation) -> float:
+        """The rounding of the data that carries weight at a point: no gap there can be much narrower."""
+
+    def rough(self, x: Array) -> Evaluation:
+        """Bounds at once, for a solve that has no time for a single evaluation."""
+        return self.evaluate(x, self.first_smoothing)
 
     def refine(self) -> bool:
         """Make the gradients less noisy, if that can be done."""
         return False
 
-    def certify(self, evaluation: Evaluation) -> tuple[float, float]:
-        """The final upper bound at a point, and the probability that it is wrong."""
+    def certify(self, evaluation: Evaluation, wanted: float) -> tuple[float, float]:
+        """The final upper bound at a point, and the probability that it is wrong. `wanted` would be low enough."""
         return evaluation.upper, 0.0
 
     def dual_point(self, minorant: Minorant) -> Array | None:

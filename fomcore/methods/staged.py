@@ -11,13 +11,18 @@ from ..arrays import Array
 from ..domains import Domain
 from ..kernels import iterate
 from .backtracking import backtracking, first_guess
-from .bracket import Bracket
+from .bracket import Bracket, until_stalled
 from .newton.barriers import Barrier, barrier_for
 from .newton.path import LOST, Point, newton
 from .protocol import Oracle, Step
 
 CUT = 3.0  # μ falls by this from stage to stage
+PATIENCE = {"exact": 500, "eigenpairs": 500, "sketch": 20}
 STAGE_ENDS = 2.0  # once the gap is within this multiple of the bias
+
+
+def smoothing_range(dual_range: float) -> float:
+    return dual_range or math.log(2)  # a single y needs no smoothing, so any μ will do
 
 
 def staged(
@@ -29,14 +34,22 @@ def staged(
     with_newton: bool,
 ) -> Iterator[Step]:
     """The oracle's bias is at most μ·dual_range."""
-    barrier = barrier_for(domain) if with_newton else None
+    steps = _stages(oracle, domain, smoothing_range(dual_range), start, bracket, with_newton)
+    return until_stalled(steps, bracket, oracle, PATIENCE)
+
+
+def _stages(
+    oracle: Oracle, domain: Domain, dual_range: float, start: Array | None, bracket: Bracket, with_newton: bool
+) -> Iterator[Step]:
+    barrier = barrier_for(domain)
     x = domain.center if start is None else start
     at_x = oracle.evaluate(x, oracle.first_smoothing)
     yield Step(x, at_x, at_x, at_x.minorant)
-    smoothing = bracket.gap / (2 * dual_range)
+    if not (smoothing := bracket.likely_gap / (2 * dual_range)) > 0:
+        return
     if start is not None:
         affordable = math.isfinite(at_x.newton_cost)
-        if barrier and affordable and (point := _rejoin_path(oracle, domain, barrier, start, bracket)):
+        if with_newton and barrier and affordable and (point := _rejoin_path(oracle, domain, barrier, start, bracket)):
             yield from newton(point, bracket, patience=8)  # if it crawls, the start only looked good
         x = _inside(domain, bracket.best.x, 0.01)
     at_x = oracle.evaluate(x, smoothing)
@@ -46,13 +59,15 @@ def staged(
         for step in backtracking(oracle.smoothed(smoothing), domain, at_x, lipschitz):
             yield step
             bias = step.at_x.bias
-            if barrier and oracle.calls - calls_before >= step.at_x.newton_cost:
+            # First-order steps cannot get down to the rounding that an optimum of 0 asks for.
+            wanted = with_newton or bracket.heads_for_zero
+            if wanted and barrier and oracle.calls - calls_before >= step.at_x.newton_cost:
                 inside = _inside(domain, step.u, smoothing * dual_range / bracket.first_gap)
                 yield from newton(Point(oracle, barrier, oracle.evaluate(inside, smoothing, order=2)), bracket)
                 return
             harmless = max(0.6 * bracket.tolerance, bracket.finest_smoothing)
             curable = smoothing * (dual_range + 4)  # a larger bias is the oracle's own inaccuracy
-            if harmless < bias <= curable and bracket.gap <= STAGE_ENDS * bias:
+            if harmless < bias <= curable and bracket.likely_gap <= STAGE_ENDS * bias:
                 break
         else:
             return

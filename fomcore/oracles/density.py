@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Array
+from ..storage.dense import add_gram, eigen_driver
 
 
 @dataclass(frozen=True)
@@ -27,9 +28,9 @@ class Density:
         return Density((), total._as_dense()) if wide else total
 
     def _as_dense(self) -> Array:
-        dense = self.dense
+        dense = None if self.dense is None else self.dense.copy("F")
         for weight, factor in self.terms:
-            dense = linalg.blas.dsyrk(weight, factor, beta=float(dense is not None), c=dense, lower=1)
+            dense = add_gram(dense, weight, factor)
         assert dense is not None
         return dense
 
@@ -38,6 +39,6 @@ class Density:
         if self.dense is None:
             whole = np.hstack([math.sqrt(weight) * factor for weight, factor in self.terms])
         else:
-            values, vectors = linalg.eigh(self._as_dense(), lower=True, driver="evd")
+            values, vectors = linalg.eigh(self._as_dense(), lower=True, driver=eigen_driver(len(self.dense)))
             whole = vectors[:, values > 0] * np.sqrt(values[values > 0])
         return whole / np.linalg.norm(whole)

@@ -2,20 +2,20 @@
 
 from dataclasses import replace
 
+from .. import limits
 from ..arrays import Array
-from ..domains import Domain
 from ..methods.protocol import Evaluation
-from ..storage.stack import Stack
+from ..problems.eigenvalue import EigenvalueProblem
 from . import costs, exact, hessian, sketch
 
 
 class EscalatingOracle(sketch.SketchOracle):
     """It changes over at the first Newton step, or when a smaller μ or more probes make it the dearer."""
 
-    def __init__(self, stack: Stack, domain: Domain, hermitian: bool, keep_dual: bool, seed: int) -> None:
-        super().__init__(stack, domain, hermitian, keep_dual, seed)
-        self._exact = exact.ExactOracle(stack, domain, hermitian, keep_dual)
-        self._exact_seconds = costs.exact_gradient(stack)
+    def __init__(self, problem: EigenvalueProblem, keep_dual: bool, seed: int) -> None:
+        super().__init__(problem, keep_dual, seed)
+        self._exact = exact.ExactOracle(problem, keep_dual)
+        self._exact_seconds = costs.exact_gradient(self.stack)
         self._sketch_seconds, self._last_smoothing = 0.0, self.first_smoothing
 
     def refine(self) -> bool:
@@ -26,7 +26,7 @@ class EscalatingOracle(sketch.SketchOracle):
         return True
 
     def _is_dear(self) -> bool:
-        return 2 * self._sketch_seconds > self._exact_seconds
+        return 2 * self._sketch_seconds > self._exact_seconds and limits.allows(self._exact_seconds)
 
     def _escalate(self) -> None:
         self.name, self.pool = self._exact.name, self._exact.pool
@@ -39,8 +39,8 @@ class EscalatingOracle(sketch.SketchOracle):
         if self.name == "exact":
             return self._exact.compute(x, smoothing, order)
         evaluation = super().compute(x, smoothing, order)
-        self._sketch_seconds = costs.sketched_gradient(self._stack, self._products)
+        self._sketch_seconds = costs.sketched_gradient(self.stack, self._products)
         # Without eigenvalues to count, suppose that they thin out towards the top as in a random matrix.
         share = min(hessian.depth(self._width, smoothing) / (self._width or smoothing), 1.0)
-        cost = self._exact.newton_cost(round(self._n * share**1.5) + 1)
+        cost = self._exact.newton_cost(round(self.n * share**1.5) + 1)
         return replace(evaluation, newton_cost=cost * self._exact_seconds / self._sketch_seconds)

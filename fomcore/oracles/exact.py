@@ -1,21 +1,24 @@
 """The exact oracle: at most one eigendecomposition per evaluation."""
 
 import math
+import time
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from .. import memory
+from .. import limits, memory
 from ..arrays import Array
-from ..domains import Domain
 from ..kernels import tridiagonal
 from ..methods.protocol import Curvature, Evaluation
+from ..problems.eigenvalue import EigenvalueProblem
+from ..storage.dense import LARGEST_ORDER
 from ..storage.stack import Stack
 from . import costs, hessian
 from .reduction import Reduction
 from .spectral import SpectralOracle
 
+THREADED_FROM = 600  # below this n, a second thread gains LAPACK nothing
 NEGLIGIBLE = 40.0  # an eigenvalue this many μ below the top has a weight under 1e-17
 
 
@@ -23,29 +26,44 @@ def memory_needed(n: int, pattern_size: float) -> float:
     return 8 * (5.0 * n * n + 4 * pattern_size)
 
 
+def fits(stack: Stack) -> bool:
+    return stack.pattern.n <= LARGEST_ORDER and memory.fits(memory_needed(stack.pattern.n, stack.pattern.size))
+
+
 class ExactOracle(SpectralOracle):
-    def __init__(self, stack: Stack, domain: Domain, hermitian: bool, keep_dual: bool) -> None:
-        n = stack.pattern.n
+    def __init__(self, problem: EigenvalueProblem, keep_dual: bool) -> None:
+        stack, n = problem.stack, problem.stack.pattern.n
+        if n > LARGEST_ORDER:
+            raise memory.NotEnoughMemory(f"the exact oracle at n = {n:,} is beyond LAPACK's limit of {LARGEST_ORDER:,}")
         memory.require(memory_needed(n, stack.pattern.size), f"the exact oracle at n = {n:,}")
-        super().__init__(stack, domain, hermitian, keep_dual)
+        super().__init__(problem, keep_dual)
         self._newton_fits = memory.fits(memory_needed(n, stack.pattern.size) + hessian.memory_needed(stack))
-        if n >= 300 and stack.stored < 0.08 * n**3:
+        self._seconds = costs.exact_gradient(stack)  # how long the next evaluation will take
+        if n >= THREADED_FROM and stack.stored < 0.08 * n**3:
             self.pool = "blas"
         else:
-            self.pool = "numba" if stack.stored > 2e5 else "neither"
+            self.pool = "numba" if stack.stored > 2e6 else "neither"
 
     def newton_cost(self, rows: int) -> float:
         """In gradients, if that many eigenvalues carry weight."""
-        if not self._newton_fits:
-            return math.inf
-        return 1.5 + costs.newton_step(self._stack, rows) / costs.exact_gradient(self._stack)
+        cost = 1.5 + costs.newton_step(self.stack, rows) / costs.exact_gradient(self.stack)
+        # A single step would not pay for giving up the first-order method.
+        return cost if self._newton_fits and limits.allows(3 * cost * self._seconds) else math.inf
 
     def compute(self, x: Array, smoothing: float, order: int) -> Evaluation:
-        n = self._n
-        reduction = Reduction(self._stack.pattern, self._stack.combine(self._weights(x)))
+        limits.checkpoint(self._seconds * (2 if order == 2 else 1))
+        started = time.perf_counter()
+        evaluation = self._decompose(x, smoothing, order)
+        if order == 1:  # the cap keeps compilation out of it
+            self._seconds = min(time.perf_counter() - started, 4 * costs.exact_gradient(self.stack))
+        return evaluation
+
+    def _decompose(self, x: Array, smoothing: float, order: int) -> Evaluation:
+        n = self.n
+        reduction = Reduction(self.stack.pattern, self.entries(x))
         if order == 0:
             values = reduction.eigenvalues()
-            return self._evaluation(x, smoothing, values[-1], self._softmax(values, smoothing)[0], None)
+            return self.evaluation(x, smoothing, values[-1], self._softmax(values, smoothing)[0], None)
 
         bottom, top = reduction.edges()
         rank = n if order == 2 else max(reduction.count_above(top - NEGLIGIBLE * smoothing), 1)
@@ -57,7 +75,7 @@ class ExactOracle(SpectralOracle):
             factor, trace = reduction.polynomial(tridiagonal.exponential_series(rate, 1e-16), bottom, top)
             factor /= math.sqrt(trace)
             return replace(
-                self._evaluation(x, smoothing, top, top + smoothing * math.log(trace / n), factor), newton_cost=cost
+                self.evaluation(x, smoothing, top, top + smoothing * math.log(trace / n), factor), newton_cost=cost
             )
 
         values, vectors = reduction.top_eigenpairs(rank)
@@ -65,16 +83,16 @@ class ExactOracle(SpectralOracle):
         kept = slice(int(np.searchsorted(values, values[-1] - NEGLIGIBLE * smoothing)), None)
         factor = vectors[:, kept] * np.sqrt(weights[kept])
         curvature = partial(self._curvature, values, vectors, weights, smoothing) if order == 2 else None
-        return replace(self._evaluation(x, smoothing, values[-1], value, factor), newton_cost=cost, curvature=curvature)
+        return replace(self.evaluation(x, smoothing, values[-1], value, factor), newton_cost=cost, curvature=curvature)
 
     def _curvature(self, values: Array, vectors: Array, weights: Array, smoothing: float) -> Curvature:
-        spectrum = hessian.Spectrum(self._stack, self._m, values, vectors, weights, smoothing)
+        spectrum = hessian.Spectrum(self.stack, self.m, values, vectors, weights, smoothing)
         # Rows are many while μ is large, and then the curvatures span so little that single precision will do.
         dtype = np.float32 if smoothing > 1e-4 * self.first_smoothing else np.float64
-        return Curvature(*spectrum.hessian(dtype), lambda direction: self._tangent(spectrum.moved_factor(direction)))
+        return Curvature(*spectrum.hessian(dtype), lambda direction: self.tangent(spectrum.moved_factor(direction)))
 
     def _softmax(self, values: Array, smoothing: float) -> tuple[float, Array]:
         """φ_μ and the eigenvalues of Y, from ascending eigenvalues of A(x)."""
         weights = np.exp(np.maximum(values - values[-1], -600 * smoothing) / smoothing)
         total = float(weights.sum())
-        return float(values[-1]) + smoothing * math.log(total / self._n), weights / total
+        return float(values[-1]) + smoothing * math.log(total / self.n), weights / total

@@ -6,13 +6,15 @@ import numpy as np
 
 from ..arrays import ROUNDING, Array, Function, as_vector
 from ..domains import Domain
-from ..domains.protocol import reach
+from ..domains.protocol import clearance, reach
+from ..domains.rounding import safe_minimum
 from ..kernels import iterate
 from ..methods.protocol import Evaluation, Minorant, Oracle
 
 SINGLE_ROUNDING = 4 * float(np.finfo(np.float32).eps)
 # A function is only accused of breaking a promise by more than single precision could explain.
 DOUBT = 4 * SINGLE_ROUNDING
+FORGETTING = 0.9  # for each call, so that curvature far from the answer does not count
 
 
 def call(name: str, function: Function, x: Array) -> tuple[float, Array, float]:
@@ -38,8 +40,10 @@ class FunctionOracle(Oracle):
             raise TypeError(f"{name} must be callable, not {type(function).__name__}")
         self._function, self._domain, self._lipschitz, self._name = function, domain, lipschitz, name
         self._reach = reach(domain)
-        self._last: Evaluation | None = None
-        self._largest = 0.0
+        # Points are offsets from the centre, so one near the origin is known no better than the centre is.
+        self._least_length = min(clearance(domain), float(np.linalg.norm(domain.center)))
+        self.last: Evaluation | None = None
+        self._largest = self._curvature = 0.0
 
     def compute(self, x: Array, smoothing: float, order: int) -> Evaluation:
         value, gradient, rounding = call(self._name, self._function, x)
@@ -48,14 +52,21 @@ class FunctionOracle(Oracle):
         # A small value may be the difference of large terms, so the methods trust it less than the bounds do.
         noise = max(error, ROUNDING * self._largest)
         evaluation = Evaluation(x, value, noise, value + error, Minorant(value - float(gradient @ x) - error, gradient))
-        if self._last is not None:
-            self._check(self._last, evaluation)
-        self._last = evaluation
+        if self.last is not None:
+            self._check(self.last, evaluation)
+        self.last = evaluation
         return evaluation
 
-    def lower_bound(self, minorant: Minorant) -> float:
-        rounding = ROUNDING * float(np.linalg.norm(minorant.slope)) * self._reach
-        return minorant.intercept + self._domain.linear_minimum(minorant.slope) - rounding
+    def lower_bound(self, minorant: Minorant, domain: Domain) -> float:
+        return minorant.intercept + safe_minimum(domain, minorant.slope, ROUNDING * np.abs(minorant.slope))
+
+    def resolution(self, evaluation: Evaluation) -> float:
+        """The terms of a black box are unknown, so those of its Taylor series around 0 stand for them."""
+        length = max(float(np.linalg.norm(evaluation.x)), self._least_length)
+        steepness = float(np.linalg.norm(evaluation.gradient))
+        terms = abs(evaluation.value) + length * (steepness + self._curvature * length)
+        vanishing = ROUNDING * steepness * self._reach + ROUNDING**3 * self._largest  # for an answer of x = 0
+        return ROUNDING * (terms + vanishing)
 
     def _check(self, old: Evaluation, new: Evaluation) -> None:
         rise, doubt = new.value - old.value, DOUBT * self._largest
@@ -66,6 +77,9 @@ class FunctionOracle(Oracle):
                 f"{rise:g}, but its gradients there put the change between {early:g} and {late:g}"
             )
         squared = iterate.squared_distance(old.x, new.x, self._domain.norm_order)
+        if squared > ROUNDING * float(new.x @ new.x):  # a shorter step measures rounding
+            change = float(np.linalg.norm(new.gradient - old.gradient) / np.linalg.norm(new.x - old.x))
+            self._curvature = max(change, FORGETTING * self._curvature)
         if self._lipschitz is not None and squared > 0:
             slack = DOUBT * (self._largest / self._reach + self._lipschitz * self._reach) * math.sqrt(squared)
             if late - early > self._lipschitz * squared + slack:

@@ -14,9 +14,11 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas
 
+from .. import limits
 from ..arrays import EPSILON, Array
 from ..kernels import matrices
 from ..kernels.lanes import WIDTH, empty_panels
+from ..storage.dense import add_gram, eigen_driver, symmetric
 from ..storage.stack import Stack
 
 
@@ -67,7 +69,7 @@ class Spectrum:
             if factored:
                 columns.append(weighted[:, pairs > 0])
             else:
-                hessian = blas.dsyrk(1.0, weighted.reshape(m, -1).T, 1.0, hessian, trans=1, lower=1, overwrite_c=1)
+                hessian = add_gram(hessian, 1.0, weighted.reshape(m, -1))
 
         weights = self._weights[:rows] / self._weights[:rows].sum()
         diagonals -= (diagonals * weights).sum(axis=1, keepdims=True)
@@ -75,14 +77,12 @@ class Spectrum:
         diagonals *= np.sqrt(weights / self._smoothing)
         if factored:
             return norms[:, None] * np.hstack([diagonals, *columns]), True, drift
-        hessian = blas.dsyrk(1.0, diagonals.T, 1.0, hessian, trans=1, lower=1, overwrite_c=1)
-        return (hessian + np.tril(hessian, -1).T) * norms * norms[:, None], False, drift
+        return symmetric(add_gram(hessian, 1.0, diagonals)) * norms * norms[:, None], False, drift
 
     def moved_factor(self, direction: Array) -> Array:
         """A factor of Y + dY, the first-order change of Y along `direction`, less any negative part."""
         stack, rows, vectors, weights = self._stack, self._rows, self._vectors, self._weights
-        change = np.zeros(vectors.shape, order="F")
-        stack.pattern.fill(change, stack.combine(np.append(direction, np.zeros(stack.count - self._m))))
+        change = stack.pattern.dense(stack.combine(np.append(direction, np.zeros(stack.count - self._m))))
         rotated = blas.dgemm(1.0, blas.dsymm(1.0, change, vectors[:, :rows], lower=1), vectors, trans_a=1)
         own = np.arange(rows)
         rotated[own, own] -= np.average(rotated[own, own], weights=weights[:rows])
@@ -90,7 +90,7 @@ class Spectrum:
         moved[own, own] += weights[:rows]
 
         # The top block is factored exactly; the block beside it turns those eigenvectors a little.
-        sizes, axes = linalg.eigh(moved[:, :rows], lower=False, driver="evd")
+        sizes, axes = linalg.eigh(moved[:, :rows], lower=False, driver=eigen_driver(rows))
         turns = blas.dgemm(1.0, moved, axes, trans_a=1)[rows:]
         kept = sizes > np.linalg.norm(turns, axis=0)
         top = blas.dgemm(1.0, vectors, np.vstack([axes * sizes, turns])[:, kept] / np.sqrt(sizes[kept]))
@@ -108,6 +108,9 @@ class Spectrum:
         first_work, second_work = np.empty((2, m * min(WIDTH, self._rows) * n), dtype)
         for first in range(0, self._rows, WIDTH):
             height, basis = min(WIDTH, self._rows - first), vectors[:, first:]
+            limits.checkpoint(
+                m * height * (n - first) * (min(m, self._rows * n) + (0 if few_entries else 2 * n)) / limits.FLOPS
+            )
             rotated = first_work[: m * height * (n - first)].reshape(m, height, n - first)
             if few_entries:
                 matrices.rotate_entries(triangles, scales, np.ascontiguousarray(basis), rotated)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
+from .. import limits, threads
 from ..arrays import Array
 from ..kernels import tridiagonal
 from ..storage.pattern import Pattern
@@ -20,7 +21,8 @@ class Reduction:
         work = np.zeros((n, n + 1), order="F")
         pattern.fill(work[:, 1:], entries)
         lwork = n * (16 if n < 2000 else 32)  # sets the block size
-        _, self.diagonal, coupling, scales, _ = lapack.dsytrd(work[:, 1:], lower=1, lwork=lwork, overwrite_a=1)
+        with threads.safe_for(n):
+            _, self.diagonal, coupling, scales, _ = lapack.dsytrd(work[:, 1:], lower=1, lwork=lwork, overwrite_a=1)
         self.coupling = coupling if n > 1 else np.zeros(1)
         self._reflectors, self._scales = work[:, :n], np.append(0.0, scales[: n - 1])
 
@@ -61,6 +63,7 @@ class Reduction:
 
     def _rotate(self, columns: Array, rows: int) -> Array:
         """Q·columns, in place, for Fortran-ordered columns that vanish below `rows`."""
+        limits.checkpoint()
         lwork = BLOCK * (columns.shape[1] + BLOCK + 1)
         reflectors, scales = self._reflectors[:, :rows], self._scales[:rows]
         return _succeeded(lapack.dormqr("L", "N", reflectors, scales, columns, lwork, overwrite_c=1))[0]

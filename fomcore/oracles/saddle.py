@@ -9,12 +9,13 @@ from scipy import sparse
 
 from .. import memory
 from ..arrays import ROUNDING, Array
-from ..domains import Simplex
+from ..domains import Domain, Simplex
 from ..domains.protocol import reach
-from ..domains.rounding import safe_minimum
+from ..domains.rounding import resolution, safe_minimum
 from ..methods.backtracking import backtracking, first_guess
 from ..methods.protocol import Curvature, Evaluation, Minorant, Objective, Oracle
 from ..problems.saddle import SaddleProblem
+from ..storage.dense import gram
 from ..storage.operators import column_norms
 from .function import FunctionOracle
 
@@ -43,11 +44,12 @@ class SaddleOracle(Oracle):
 
         rows, columns = operator.shape
         entropic = isinstance(dual_domain, Simplex) and dual_domain.geometry == "entropy"
-        explicit = isinstance(operator, np.ndarray) or sparse.issparse(operator)
+        self._explicit = isinstance(operator, np.ndarray) or sparse.issparse(operator)
         self._newton_cost = math.inf
-        if f1 is None and f2 is None and entropic and explicit and memory.fits(64 * rows * columns):
+        if f1 is None and f2 is None and entropic and memory.fits(64 * rows * (columns + rows * (not self._explicit))):
             # A matrix product runs about ten times faster than the two passes of a gradient.
-            self._newton_cost = 3 + rows * columns * min(rows, columns) / (40 * operator.size + 1e6)
+            products = rows * columns * min(rows, columns) / (40 * operator.size + 1e6) if self._explicit else rows
+            self._newton_cost = 3 + products
 
     def compute(self, x: Array, smoothing: float, order: int) -> Evaluation:
         pull = np.asarray(self._operator @ x, dtype=float)
@@ -77,9 +79,13 @@ class SaddleOracle(Oracle):
             smoothing=smoothing,
         )
 
-    def lower_bound(self, minorant: Minorant) -> float:
-        least = safe_minimum(self._domain, minorant.slope, self._errors + ROUNDING * np.abs(minorant.slope))
+    def lower_bound(self, minorant: Minorant, domain: Domain) -> float:
+        least = safe_minimum(domain, minorant.slope, self._errors + ROUNDING * np.abs(minorant.slope))
         return minorant.intercept - ROUNDING * abs(minorant.intercept) + least
+
+    def resolution(self, evaluation: Evaluation) -> float:
+        parts = sum(part.resolution(part.last) for part in (self._f1, self._f2) if part and part.last)
+        return resolution(self._domain, self._errors, parts, evaluation.x)
 
     def _maximise(self, pull: Array, smoothing: float) -> tuple[Array, float, Array, float]:
         """y_*(x), f_2 there, ∇f_2 − 𝒜x there, and how far the value may be from the maximum."""
@@ -107,8 +113,11 @@ class SaddleOracle(Oracle):
     def _curvature(self, pull: Array, y: Array, gradient: Array, smoothing: float) -> Curvature:
         """For the entropy, the Hessian is the covariance of the rows under y, over μ."""
         active = np.flatnonzero(y > 1e-30)
-        rows = self._operator[active]
-        centred = (rows.toarray() if sparse.issparse(rows) else rows).T - gradient[:, None]
+        if self._explicit:
+            picked = self._operator[active].T
+        else:
+            picked = self._adjoint @ (np.arange(y.size)[:, None] == active).astype(float)
+        centred = (picked.toarray() if sparse.issparse(picked) else picked) - gradient[:, None]
         drift = centred @ (y * (float(pull @ y) - pull))[active] / smoothing / smoothing
         factor = centred * np.sqrt(y[active] / smoothing)
         factored = 4 * active.size < gradient.size
@@ -119,7 +128,7 @@ class SaddleOracle(Oracle):
             moved /= moved.sum()
             return Minorant(0.0, self._adjoint @ moved, moved if self._keep_dual else None)
 
-        return Curvature(factor if factored else factor @ factor.T, factored, drift, moved_tangent)
+        return Curvature(factor if factored else gram(factor), factored, drift, moved_tangent)
 
 
 def _tilted(f2: Objective, pull: Array, y: Array, order: int = 1) -> Evaluation:

@@ -11,13 +11,12 @@ import numpy as np
 
 from .. import memory
 from ..arrays import Array
-from ..domains import Domain
 from ..kernels import tridiagonal
 from ..kernels.lanes import WIDTH
 from ..methods.protocol import Evaluation
-from ..proofs.dense import prove_top
+from ..problems.eigenvalue import EigenvalueProblem
 from ..proofs.lanczos import FAILURE_PROBABILITY, SparseAction
-from ..storage.stack import Stack
+from ..proofs.top import Prover
 from .spectral import SpectralOracle
 
 MOST_PROBES = 256
@@ -32,42 +31,41 @@ def memory_needed(n: int, pattern_size: float, probes: int = WIDTH) -> float:
 class SketchOracle(SpectralOracle):
     name = "sketch"
 
-    def __init__(self, stack: Stack, domain: Domain, hermitian: bool, keep_dual: bool, seed: int) -> None:
-        n = stack.pattern.n
+    def __init__(self, problem: EigenvalueProblem, keep_dual: bool, seed: int) -> None:
+        stack, n = problem.stack, problem.stack.pattern.n
         memory.require(memory_needed(n, stack.pattern.size), f"the sketch at n = {n:,}")
-        super().__init__(stack, domain, hermitian, keep_dual)
+        super().__init__(problem, keep_dual)
         self.pool = "numba" if stack.pattern.size > 2e4 or stack.stored > 2e5 else "neither"
         self._generator = np.random.default_rng(seed)
         self._probes = [self._signs()]
         self._products, self._width = 0, 0.0  # of the last evaluation
 
     def _signs(self) -> Array:
-        return self._generator.choice(np.array([-1, 1], np.float32), (self._n, WIDTH))
+        return self._generator.choice(np.array([-1, 1], np.float32), (self.n, WIDTH))
 
     def refine(self) -> bool:
         """Double the probes."""
         wanted = 2 * WIDTH * len(self._probes)
-        if wanted > MOST_PROBES or not memory.fits(memory_needed(self._n, 0, wanted)):
+        if wanted > MOST_PROBES or not memory.fits(memory_needed(self.n, 0, wanted)):
             return False
         self._probes += [self._signs() for _ in self._probes]
         return True
 
     def compute(self, x: Array, smoothing: float, order: int) -> Evaluation:
-        action = SparseAction(self._stack.pattern, self._stack.combine(self._weights(x)))
+        action = SparseAction(self.stack.pattern, self.entries(x))
         bottom, top = action.enclose(self._generator, 2 * smoothing)
         rate = min((top - bottom) / smoothing, 1 / FINEST) / 4
         series = tridiagonal.exponential_series(rate, SERIES_ACCURACY)
         factor = np.hstack([action.apply_series(series, bottom, top, panel) for panel in self._probes], dtype=float)
         factor /= math.sqrt(float(np.square(factor).sum()))
         self._products, self._width = action.products, top - bottom
-        return replace(self._evaluation(x, smoothing, top, top, factor), noise=math.inf)
+        return replace(self.evaluation(x, smoothing, top, top, factor), noise=math.inf)
 
-    def certify(self, evaluation: Evaluation) -> tuple[float, float]:
-        if math.isfinite(evaluation.noise):  # it came from the exact oracle
-            return super().certify(evaluation)
-        x = evaluation.x
-        level = evaluation.value - float(self._linear @ x) + self._rounding(x)
-        proved = prove_top(self._stack.pattern, self._stack.combine(self._weights(x)), level, evaluation.smoothing)
-        if proved is None:
+    def certify(self, evaluation: Evaluation, wanted: float) -> tuple[float, float]:
+        if math.isfinite(evaluation.noise) or math.isnan(evaluation.smoothing):  # it is not from the sketch
+            return super().certify(evaluation, wanted)
+        x, prover = evaluation.x, Prover(self.stack.pattern)
+        if not prover.proves:
             return evaluation.upper, self.calls * FAILURE_PROBABILITY
-        return self._upper(x, proved), 0.0
+        level = evaluation.value - float(self.linear @ x) + self.rounding(x)
+        return self.upper(x, prover.bound(self.entries(x), level, evaluation.smoothing)[0]), 0.0

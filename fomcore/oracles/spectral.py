@@ -1,15 +1,17 @@
-"""What the exact and the sketched oracle share: from x to A(x), and from a feasible Y to a minorant."""
+"""What all oracles of an eigenvalue problem share: from x to A(x), and from a feasible Y to a minorant."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import EPSILON, ROUNDING, Array
 from ..domains import Domain, Simplex
-from ..domains.protocol import reach
-from ..domains.rounding import safe_minimum
+from ..domains.protocol import extents
+from ..domains.rounding import resolution, safe_minimum, weight_at
+from ..kernels import matrices
 from ..methods.protocol import Evaluation, Minorant, Oracle
-from ..storage.stack import Stack
+from ..problems.eigenvalue import EigenvalueProblem
 from .density import Density
 
 
@@ -20,52 +22,93 @@ class SpectralOracle(Oracle):
     stay out of the matrix work: they add a linear term, and a constant that only the bounds see.
     """
 
-    def __init__(self, stack: Stack, domain: Domain, hermitian: bool, keep_dual: bool) -> None:
-        self._stack, self._domain, self._hermitian, self._keep_dual = stack, domain, hermitian, keep_dual
-        self._n, self._m = stack.pattern.n, domain.center.size
-        self._ones = np.ones(stack.count - self._m)
-        shifts = stack.shifts[: self._m]
+    def __init__(self, problem: EigenvalueProblem, keep_dual: bool) -> None:
+        self.problem, self.stack, self._keep_dual = problem, problem.stack, keep_dual
+        stack, domain = problem.stack, problem.domain
+        self.n, self.m = stack.pattern.n, problem.m
+        self._ones = np.ones(stack.count - self.m)
+        shifts = stack.shifts[: self.m]
         on_simplex = isinstance(domain, Simplex)
         common = float(shifts[np.argmin(np.abs(shifts))]) if on_simplex else 0.0
-        self._linear = shifts - common
-        self._constant = common + float(stack.shifts[self._m :].sum())
+        self.linear = shifts - common
+        self.constant = common + float(stack.shifts[self.m :].sum())
 
-        sizes = stack.frobenius + np.append(np.abs(self._linear), 0 * self._ones)
-        self._errors = (ROUNDING + EPSILON * (math.sqrt(self._n) + math.sqrt(self._m))) * sizes
-        typical = self._weights(np.abs(domain.center) if on_simplex else np.full(self._m, reach(domain)))
-        self.first_smoothing = float(np.linalg.norm(typical * stack.frobenius)) / math.sqrt(self._n) or 1.0
+        self.sizes = stack.frobenius[: self.m] + np.abs(self.linear)  # at least ‖A_j‖₂
+        self.offset_size = float(stack.frobenius[self.m :].sum())
+        self.precision = ROUNDING + EPSILON * (math.sqrt(self.n) + math.sqrt(self.m))
+        typical = domain.center if on_simplex else np.minimum(extents(domain), self.units(domain.center))
+        self.first_smoothing = float(np.linalg.norm(self.weights(typical) * stack.frobenius)) / math.sqrt(self.n) or 1.0
 
-    def lower_bound(self, minorant: Minorant) -> float:
-        least = safe_minimum(self._domain, minorant.slope, self._errors[: self._m]) - self._errors[self._m :].sum()
-        return minorant.intercept + float(least) + self._constant - 2 * EPSILON * abs(self._constant)
+    def units(self, x: Array) -> Array:
+        """For each variable, the change that would weigh as much as all the data does at x."""
+        carried = weight_at(self.problem.domain, self.sizes, self.offset_size, x)
+        return np.divide(carried, self.sizes, out=np.maximum(np.abs(x), 1.0), where=self.sizes > 0)
+
+    def lower_bound(self, minorant: Minorant, domain: Domain) -> float:
+        if minorant.errors is None:
+            least = (
+                safe_minimum(domain, minorant.slope, self.precision * self.sizes) - self.precision * self.offset_size
+            )
+        else:
+            least = safe_minimum(domain, minorant.slope, minorant.errors)
+        return minorant.intercept + least + self.constant - 2 * EPSILON * abs(self.constant)
+
+    def resolution(self, evaluation: Evaluation) -> float:
+        stored = resolution(self.problem.domain, self.sizes, self.offset_size, evaluation.x)
+        return self.precision * stored + 2 * EPSILON * abs(self.constant)
+
+    def rough(self, x: Array) -> Evaluation:
+        """Gershgorin's bound, and a Y on the largest diagonal entry."""
+        pattern, entries = self.stack.pattern, self.entries(x)
+        diagonal, factor = np.zeros(self.n), np.zeros((self.n, 1))
+        diagonal[pattern.rows[pattern.diagonal]] = entries[pattern.diagonal]
+        factor[np.argmax(diagonal)] = 1.0
+        top = pattern.ceiling(entries)
+        return self.evaluation(x, math.nan, top, top, factor)
 
     def dual_point(self, minorant: Minorant) -> Array | None:
         if minorant.dual is None:
             return None
-        factor, half = minorant.dual.factor(), self._n // 2
-        return factor[:half] + 1j * factor[half:] if self._hermitian else factor
+        factor, half = minorant.dual.factor(), self.n // 2
+        return factor[:half] + 1j * factor[half:] if self.problem.hermitian else factor
 
-    def _weights(self, x: Array) -> Array:
+    def weights(self, x: Array) -> Array:
         return np.concatenate([x, self._ones])
 
-    def _rounding(self, x: Array) -> float:
-        return float(np.abs(self._weights(x)) @ self._errors)
+    def entries(self, x: Array) -> Array:
+        """The stored part of A(x)."""
+        return self.stack.combine(self.weights(x))
 
-    def _upper(self, x: Array, top: float) -> float:
+    def rounding(self, x: Array) -> float:
+        return self.precision * (float(np.abs(x) @ self.sizes) + self.offset_size)
+
+    def upper(self, x: Array, top: float) -> float:
         """From λ_max of the stored part of A(x), or a bound on it."""
-        return top + float(self._linear @ x) + self._rounding(x) + 2 * EPSILON * abs(self._constant) + self._constant
+        return top + float(self.linear @ x) + self.rounding(x) + 2 * EPSILON * abs(self.constant) + self.constant
 
-    def _tangent(self, factor: Array) -> Minorant:
+    def tangent(self, factor: Array) -> Minorant:
         """From any W of Frobenius norm 1: Y = W·Wᵀ is then feasible, however it was found."""
-        products = self._stack.inner(self._stack.pattern.gram(factor))
+        products = self.stack.inner(self.stack.pattern.gram(factor))
         dual = Density(((1.0, factor),)) if self._keep_dual else None
-        return Minorant(float(products[self._m :].sum()), products[: self._m] + self._linear, dual)
+        return Minorant(float(products[self.m :].sum()), products[: self.m] + self.linear, dual, factor=factor)
 
-    def _evaluation(self, x: Array, smoothing: float, top: float, value: float, factor: Array | None) -> Evaluation:
+    def term_sizes(self, factor: Array) -> tuple[Array, Array]:
+        """For each matrix, a bound on the terms that ⟨A_j, W·Wᵀ⟩ adds up, and about ‖A_j·W‖²."""
+        sums, squares = np.empty((2, self.stack.count))
+        matrices.row_weighted_norms(self.stack.triangles, np.sqrt(np.einsum("ia,ia->i", factor, factor)), sums, squares)
+        return sums, squares
+
+    def sharp_tangent(self, factor: Array) -> Minorant:
+        """With the rounding errors of this very product, which are far smaller where W has small rows."""
+        tangent, (sums, _) = self.tangent(factor), self.term_sizes(factor)
+        errors = self.precision * (sums[: self.m] + np.abs(self.linear)) + EPSILON**2 * self.sizes
+        return replace(tangent, intercept=tangent.intercept - self.precision * sums[self.m :].sum(), errors=errors)
+
+    def evaluation(self, x: Array, smoothing: float, top: float, value: float, factor: Array | None) -> Evaluation:
         """`top` and `value` are λ_max and φ_μ of the stored part of A(x)."""
-        linear, noise = float(self._linear @ x), self._rounding(x) + ROUNDING * smoothing
+        linear, noise = float(self.linear @ x), self.rounding(x) + ROUNDING * smoothing
         if factor is None:
-            return Evaluation(x, value + linear, noise, self._upper(x, top), smoothing=smoothing)
-        tangent = self._tangent(factor)
+            return Evaluation(x, value + linear, noise, self.upper(x, top), smoothing=smoothing)
+        tangent = self.tangent(factor)
         bias = max(top + linear - tangent.intercept - float(tangent.slope @ x), 0.0)
-        return Evaluation(x, value + linear, noise, self._upper(x, top), tangent, bias, smoothing=smoothing)
+        return Evaluation(x, value + linear, noise, self.upper(x, top), tangent, bias, smoothing=smoothing)

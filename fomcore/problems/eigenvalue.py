@@ -67,7 +67,7 @@ def _read(
     matrices: Sequence[Any], names: Sequence[str], offset: Any, domain: Domain | None
 ) -> tuple[Stack, int, Domain]:
     m = len(matrices)
-    domain = Simplex(m) if domain is None else check_domain("domain", domain, m)
+    domain = Simplex(m) if domain is None else check_domain("domain", domain, m, bounded=False)
     if offset is not None:
         matrices, names = [*matrices, offset], [*names, "offset"]
     return *read_matrices(matrices, names), domain

@@ -2,10 +2,9 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-import numba
 import numpy as np
 
-from .. import memory
+from .. import memory, threads
 from ..arrays import as_choice, as_integer, as_number
 from ..domains import Simplex
 from ..storage.pattern import Pattern
@@ -49,7 +48,7 @@ def random_problem(
         if family == "paper":
             values[j] *= (j + 1) ** 1.5
 
-    with ThreadPoolExecutor(numba.get_num_threads() if values.size > 1e6 else 1) as pool:
+    with ThreadPoolExecutor(threads.numba_threads() if values.size > 1e6 else 1) as pool:
         list(pool.map(fill, range(m)))
     return EigenvalueProblem.from_stack(JointStack(pattern, values, np.zeros(m)), n, Simplex(m))
 

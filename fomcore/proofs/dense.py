@@ -1,33 +1,50 @@
-"""A proof that λ_max(A) ≤ θ: the Cholesky factorisation of θ·I − A exists."""
+"""A proof that λ_max(A) ≤ θ: the Cholesky factorisation of θ·I − A exists.
+
+It is computed in strips of rows. That halves the memory, and keeps every call of BLAS far below the sizes at
+which threaded OpenBLAS crashes.
+"""
+
+import math
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
-from .. import memory, threads
+from .. import limits, threads
 from ..arrays import EPSILON, Array
 from ..storage.pattern import Pattern
 
+STRIP = 1024
+
 
 def memory_needed(n: int) -> float:
-    return 8.0 * n * n
+    return 4.0 * n * (n + min(n, STRIP))
 
 
-def prove_top(pattern: Pattern, entries: Array, level: float, step: float) -> float | None:
-    """A proved bound at `level`, or if that is too low, some steps above it. None if memory is short."""
-    n = pattern.n
-    if not memory.fits(1.1 * memory_needed(n)):
-        return None
-    if not entries.any():
-        return 0.0
-    while True:
-        matrix = np.zeros((n, n), order="F")
-        pattern.fill(matrix, -entries)
-        matrix[np.diag_indices(n)] += level
-        trace = float(np.trace(matrix))
-        with threads.favour("blas"):
-            failed = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)[1]
-        if not failed:
-            # The computed factor is exact for a matrix this close, in the worst case of rounding.
-            return level + (n + 2) * EPSILON * trace
-        del matrix
-        level, step = level + step, 2 * step
+def prove_below(pattern: Pattern, entries: Array, level: float, lowered: float = 0.0) -> float:
+    """A proved bound a little above `level`, or infinity if the level is too low.
+
+    The matrix is A less `lowered` in every entry, which moves the constant vector's eigenvalue out of the way.
+    """
+    n, strips, trace = pattern.n, [], 0.0
+    for first in range(0, n, STRIP):
+        own = slice(*np.searchsorted(pattern.rows, np.array([first, first + STRIP], np.uint32)))
+        strip = np.full((min(STRIP, n - first), n - first), lowered, order="F")
+        strip[pattern.rows[own] - first, pattern.columns[own] - first] -= entries[own]
+        strip[np.diag_indices(len(strip))] += level
+        trace += float(np.trace(strip))
+        strips.append(strip)
+
+    with threads.favour("blas" if n > STRIP / 2 else "neither"):
+        while strips:
+            strip = strips.pop(0)
+            corner, failed = lapack.dpotrf(strip[:, : len(strip)], lower=0, clean=0, overwrite_a=1)
+            if failed:
+                return math.inf
+            if strips:
+                rest = blas.dtrsm(1.0, corner, strip[:, STRIP:], trans_a=1, overwrite_b=1)
+            for k, later in enumerate(strips):
+                limits.checkpoint()
+                beside = rest[:, k * STRIP :]
+                blas.dgemm(-1.0, beside[:, : len(later)], beside, 1.0, later, trans_a=1, overwrite_c=1)
+    # The computed factor is exact for a matrix this close, in the worst case of rounding.
+    return level + (n + 4) * EPSILON * trace

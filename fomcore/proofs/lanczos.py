@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Array
 from ..kernels import blocks, tridiagonal
 from ..kernels.lanes import WIDTH, empty_panels
@@ -15,18 +16,23 @@ SINGLE_ROUNDING = 1e-5  # allowed for in the edges, relative to the larger of th
 
 
 class SparseAction:
-    def __init__(self, pattern: Pattern, entries: Array) -> None:
+    def __init__(self, pattern: Pattern, entries: Array, lowered: float = 0.0) -> None:
+        """Of the matrix less `lowered` in every entry."""
         self._n, self.products = pattern.n, 0
         self._row_starts, self._columns, sources = pattern.both_triangles
         # Scaled by a bound on its Frobenius norm, the matrix has its spectrum in [−1, 1].
-        self._scale = math.sqrt(2 * float(np.einsum("i,i", entries, entries)))
+        self._scale = math.sqrt(2 * float(np.einsum("i,i", entries, entries))) + lowered * pattern.n
+        self._lowered = lowered / (self._scale or 1.0)
         self._data = np.empty(sources.size, np.float32)
         blocks.gather_scaled(entries, sources, 1 / (self._scale or 1.0), self._data)
         self._product, self._current, self._older = (empty_panels(self._n, dtype=np.float32) for _ in range(3))
 
     def _multiply(self, panel: Array) -> Array:
+        limits.checkpoint()
         self.products += 1
         blocks.multiply(self._row_starts, self._columns, self._data, panel, self._product)
+        if self._lowered:
+            self._product -= (self._lowered * panel.sum(axis=0, dtype=float)).astype(np.float32)
         return self._product
 
     def enclose(self, generator: np.random.Generator, accuracy: float) -> tuple[float, float]:

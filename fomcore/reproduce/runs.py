@@ -15,6 +15,8 @@ from scipy.sparse.linalg import eigsh
 from .. import ConvergenceWarning, EigenvalueProblem, Result, memory, random_problem, solve, theory, threads
 from ..oracles import exact, sketch
 from ..problems import instances
+from ..proofs import dense
+from .ablation import OWN_RUNGS, solve_on_rung
 from .provenance import provenance
 from .settings import Settings
 
@@ -50,6 +52,11 @@ class Run:
         return instances.memory_needed(self.n, self.m, self.density) + oracle.memory_needed(self.n, entries)
 
     @property
+    def bytes_with_proof(self) -> float:
+        """Short of this, a sketched run still ends, but with a probability in place of its proof."""
+        return self.bytes_needed + (dense.memory_needed(self.n) if self.oracle == "sketch" else 0.0)
+
+    @property
     def expected_seconds(self) -> float:
         """A rough guess, for the order of work and the progress bar."""
         data = 1e-9 * self.m * instances.expected_entries(self.n, self.density)
@@ -57,7 +64,7 @@ class Run:
             return 0.1 + 70 * data
         steps = 0.67 * worst_case(self.n, self.m, self.epsilon, 0.0)
         if self.method != "original":
-            steps = steps / 2 if self.n <= 100 else 40
+            steps = steps / 2 if self.n <= 100 and self.alpha is not None else 40
         return 0.02 + steps * (3e-4 + 3e-8 * self.n**2 + 7e-11 * self.n**3 + data)
 
 
@@ -98,6 +105,8 @@ def execute(run: Run, thread_count: int) -> Record:
 
 
 def _solve(run: Run, problem: EigenvalueProblem, max_iter: int | None = None) -> Result:
+    if run.method in OWN_RUNGS:
+        return solve_on_rung(problem, run.method, run.epsilon * (problem.norm or 1.0), max_iter)
     guard = run.method != "unguarded"
     return solve(
         problem, run.method if guard else "hybrid", atol=run.epsilon * (problem.norm or 1.0), oracle=run.oracle,

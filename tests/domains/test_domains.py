@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from fomcore import Ball, Box, Simplex
+from fomcore import Ball, Box, CappedSimplex, Simplex
+from fomcore.domains.euclidean import ScaledBox
 from fomcore.domains.protocol import check_domain, check_start
 from fomcore.domains.recentred import Recentred
 
@@ -9,6 +10,10 @@ DOMAINS = [
     Simplex(4),
     Simplex(4, "euclidean"),
     Box([-1, 0, 2, 5], [1, 3, 2, 6]),
+    CappedSimplex(4, 2),
+    CappedSimplex(4, 2.5),
+    CappedSimplex(4, 0.5),
+    ScaledBox(np.array([-1.0, 0, 2, 5]), np.array([1.0, 3, 4, 6]), np.array([1, 0.1, 2, 1])),
     Ball([1, -2, 0, 3], 1.5),
     Recentred(Simplex(4), np.array([0.7, 0.1, 0.15, 0.05])),
     Recentred(Box(0, np.ones(4)), np.array([0, 1, 0.2, 0.5])),
@@ -39,7 +44,10 @@ def test_each_domain_keeps_the_protocol(domain, generator):
         (lambda: Simplex(2.5), "m must be an integer"),
         (lambda: Simplex(2, "round"), "geometry"),
         (lambda: Box([0, 2], [1, 1]), r"lower\[1\]"),
-        (lambda: Box([0, 0], [1, np.inf]), "upper is not finite"),
+        (lambda: Box([0, 0], [1, np.nan]), "upper is not finite"),
+        (lambda: Box(np.inf, np.inf), "empty"),
+        (lambda: check_domain("domain", Box(0, np.inf)), "finite sides"),
+        (lambda: CappedSimplex(2, 3), "total must be at most"),
         (lambda: Box([0, 0], [1, 1, 1]), "shape"),
         (lambda: Ball([0], -1), "radius"),
         (lambda: check_domain("domain", object()), "lacks center"),

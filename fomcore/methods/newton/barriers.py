@@ -5,7 +5,8 @@ from typing import Protocol
 import numpy as np
 
 from ...arrays import Array
-from ...domains import Ball, Box, Domain, Simplex
+from ...domains import Ball, Box, CappedSimplex, Domain, Simplex
+from ...domains.euclidean import ScaledBox
 
 
 def longest_step(positive: Array, change: Array) -> float:
@@ -17,7 +18,7 @@ def longest_step(positive: Array, change: Array) -> float:
 class Barrier(Protocol):
     """J is the Jacobian of the slacks at x."""
 
-    sums_to_one: bool
+    total: float | None  # what x sums to, if that is fixed
 
     def slacks(self, x: Array) -> Array: ...
 
@@ -35,7 +36,7 @@ class Barrier(Protocol):
 
 
 class _SimplexBarrier:
-    sums_to_one = True
+    total: float | None = 1.0
 
     def slacks(self, x: Array) -> Array:
         return x
@@ -54,13 +55,11 @@ class _SimplexBarrier:
 
 
 class _BoxBarrier:
-    sums_to_one = False
-
-    def __init__(self, box: Box) -> None:
-        self.box = box
+    def __init__(self, lower: Array | float, upper: Array | float, total: float | None = None) -> None:
+        self.lower, self.upper, self.total = lower, upper, total
 
     def slacks(self, x: Array) -> Array:
-        return np.concatenate([x - self.box.lower, self.box.upper - x])
+        return np.concatenate([x - self.lower, self.upper - x])
 
     def push(self, x: Array, forces: Array) -> Array:
         return forces[: x.size] - forces[x.size :]
@@ -77,7 +76,7 @@ class _BoxBarrier:
 
 
 class _BallBarrier:
-    sums_to_one = False
+    total: float | None = None
 
     def __init__(self, ball: Ball) -> None:
         self.ball = ball
@@ -107,6 +106,8 @@ def barrier_for(domain: Domain) -> Barrier | None:
         return None
     if type(domain) is Simplex:
         return _SimplexBarrier()
-    if type(domain) is Box and (domain.lower < domain.upper).all():
-        return _BoxBarrier(domain)
+    if type(domain) is CappedSimplex:
+        return _BoxBarrier(0.0, 1.0, domain.total)
+    if isinstance(domain, Box) and type(domain) in (Box, ScaledBox) and (domain.lower < domain.upper).all():
+        return _BoxBarrier(domain.lower, domain.upper)
     return _BallBarrier(domain) if type(domain) is Ball else None

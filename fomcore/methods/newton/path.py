@@ -31,7 +31,7 @@ def newton(start: "Point", bracket: Bracket, patience: int = 40) -> Iterator[Ste
         at_x, smoothing = here.at_x, here.smoothing
         near = here.promise <= smoothing
         yield Step(at_x.x, at_x, at_x, here.curvature.moved_tangent(here.direction) if near else at_x.minorant)
-        idle, gap = (0, bracket.gap) if bracket.gap < gap / 2 else (idle + 1, gap)
+        idle, gap = (0, bracket.likely_gap) if bracket.likely_gap < gap / 2 else (idle + 1, gap)
 
         enough = 0.7 * bracket.tolerance / (1 + at_x.bias / smoothing)  # the μ that meets the tolerance
         # Cutting μ magnifies the distance from the path by as much.
@@ -62,7 +62,9 @@ class Point:
         self._multipliers = central if multipliers is None else np.clip(multipliers, central / 1e3, central * 1e3)
         self.curvature = at_x.curvature()
         stiffness = barrier.stiffness(at_x.x, self._multipliers)
-        self._solve = newton_solver(self.curvature, *stiffness, at_x.x if barrier.sums_to_one else None)
+        self._solve = newton_solver(
+            self.curvature.matrix, self.curvature.factored, *stiffness, at_x.x if barrier.total else None
+        )
         downhill = barrier.push(at_x.x, central) - at_x.gradient
         self.direction = self._solve(downhill)
         self.promise = float(downhill @ self.direction)  # twice the decrease that a full step promises
@@ -98,8 +100,8 @@ class Point:
 
     def _evaluate(self, step: Array, smoothing: float) -> Evaluation | None:
         x = self.at_x.x + step
-        if self._barrier.sums_to_one:
-            x /= x.sum()
+        if self._barrier.total:
+            x /= x.sum() / self._barrier.total
         return self._oracle.evaluate(x, smoothing, order=2) if (self._barrier.slacks(x) > 0).all() else None
 
     def _moved(self, reached: Evaluation, direction: Array, target: float) -> "Point":

@@ -35,9 +35,10 @@ class PaperMethod:
             domain = Recentred(domain, off_boundary(domain, start))
         return accelerated(objective, domain, lipschitz, self.rule, self.gamma, self.guard)
 
-    def checks(self, t: int) -> bool:
-        """Section 3.3.1: every 100th iteration, and for an adaptive method each of the first 100 too."""
-        return t > 0 and (t % CHECK_INTERVAL == 0 or (t < CHECK_INTERVAL and self.name != "original"))
+
+def checks_of(name: str) -> Callable[[int], bool]:
+    """Section 3.3.1: every 100th iteration, and for an adaptive method each of the first 100 too."""
+    return lambda t: t > 0 and (t % CHECK_INTERVAL == 0 or (t < CHECK_INTERVAL and name != "original"))
 
 
 def paper_method(

@@ -67,7 +67,7 @@ def _trace(
         # slack is that of (I_t) itself only for a function that is smooth to begin with.
         psi = total * (step.model.intercept + step.model.slope @ step.z) + step.lipschitz * domain.distance(step.z)
         slack = (psi - step.chi) / total - at_u.value
-        rows.append((at_u.upper, oracle.lower_bound(step.model), step.chi, step.lipschitz, step.beta, slack))
+        rows.append((at_u.upper, oracle.lower_bound(step.model, domain), step.chi, step.lipschitz, step.beta, slack))
     return tuple(np.array(rows).T)
 
 

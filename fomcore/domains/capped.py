@@ -1,0 +1,48 @@
+"""Shares between 0 and 1 with a given total: the relaxation of choosing `total` things out of m."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array, as_integer, as_number
+from ..kernels import iterate
+
+
+class CappedSimplex:
+    """{0 ≤ x ≤ 1, Σ x_j = total} in m dimensions, with d(x) = total·Σ x_j ln(x_j/center_j) in the 1-norm."""
+
+    norm_order = 1
+
+    def __init__(self, m: int, total: float) -> None:
+        m, self.total = as_integer("m", m, least=1), as_number("total", total)
+        if self.total > m:
+            raise ValueError(f"total must be at most m = {m}, not {total}")
+        self.center: Array = np.full(m, self.total / m)
+        self._corner = np.clip(self.total - np.arange(m), 0.0, 1.0)  # a vertex, sorted
+        self.max_distance = self.distance(self._corner)
+
+    def __repr__(self) -> str:
+        return f"CappedSimplex({self.center.size}, {self.total:g})"
+
+    def distance(self, x: Array) -> float:
+        return self.total**2 * iterate.entropy(x / self.total) if 0 < self.total < x.size else 0.0
+
+    def distance_gradient(self, x: Array) -> Array:
+        return self.total * np.log(np.maximum(x / (self.center[0] or 1.0), 1e-300))
+
+    def mirror(self, dual: Array) -> tuple[Array, Array]:
+        if not self.max_distance:
+            return self.center.copy(), np.zeros(dual.size)
+        exponents = dual / self.total
+        descending = -np.sort(-exponents)
+        # If the k largest are capped, the others share total − k. The least k that caps no more is the one.
+        most = math.ceil(self.total)
+        tails = np.logaddexp.accumulate(descending[::-1])[::-1][:most]
+        room = self.total - np.arange(most)
+        k = int(np.argmax(np.append(descending[: most - 1] + np.log(room[:-1]) <= tails[:-1], True)))
+        logarithms = exponents - descending[k]  # measured from here, a huge step cannot swallow the sum
+        logarithms = np.minimum(logarithms + math.log(room[k] / np.exp(descending[k:] - descending[k]).sum()), 0.0)
+        return np.exp(logarithms), self.total * (logarithms - math.log(self.center[0]))
+
+    def linear_minimum(self, slope: Array) -> float:
+        return float(np.sort(slope) @ self._corner)

@@ -1,0 +1,76 @@
+"""Sparse factorisations (I + L)·D·(I + L)ᵀ, with L strictly lower and in compressed columns."""
+
+import math
+
+import numpy as np
+
+from . import Array, kernel
+
+
+@kernel()
+def count_fill(row_starts: Array, columns: Array, order: Array, most_work: float) -> tuple[float, float]:
+    """The entries of L and the sum of its squared column counts, by walking up the elimination tree."""
+    n = order.size
+    place, parent, visited, counts = np.empty(n, np.int64), np.full(n, -1), np.full(n, -1), np.zeros(n)
+    for k in range(n):
+        place[order[k]] = k
+    entries = work = 0.0
+    for k in range(n):
+        visited[k] = k
+        for own in range(row_starts[order[k]], row_starts[order[k] + 1]):
+            column = place[columns[own]]
+            while column < k and visited[column] != k:
+                visited[column] = k
+                entries += 1.0
+                work += 2.0 * counts[column] + 1.0
+                counts[column] += 1.0
+                if parent[column] < 0:
+                    parent[column] = k
+                column = parent[column]
+        if work > most_work:
+            return math.inf, math.inf
+    return entries, work
+
+
+@kernel()
+def rounding_bound(starts: Array, rows: Array, values: Array, pivots: Array) -> float:
+    """The factors are exact for a matrix within ε times this: the row sums of |L|·|D|·|L|ᵀ, each times its terms."""
+    sums, terms = np.zeros(pivots.size), np.full(pivots.size, 4.0)
+    worst = 0.0
+    for column in range(pivots.size):
+        weight = 1.0
+        for k in range(starts[column], starts[column + 1]):
+            weight += abs(values[k])
+        weight *= abs(pivots[column])
+        for k in range(starts[column], starts[column + 1]):
+            sums[rows[k]] += abs(values[k]) * weight
+            terms[rows[k]] += 1.0
+        worst = max(worst, (sums[column] + weight) * terms[column])
+    return worst
+
+
+@kernel(reorder=True)
+def solve(starts: Array, rows: Array, values: Array, pivots: Array, order: Array, right: Array, out: Array) -> None:
+    """For a block of right-hand sides, whose rows are taken in `order`."""
+    n, width = right.shape
+    work = np.empty((n, width))
+    for k in range(n):
+        for a in range(width):
+            work[k, a] = right[order[k], a]
+    own = np.empty(width)
+    for column in range(n):
+        for a in range(width):
+            own[a] = work[column, a]
+        for k in range(starts[column], starts[column + 1]):
+            value, row = values[k], np.uint64(rows[k])
+            for a in range(width):
+                work[row, a] -= value * own[a]
+    for column in range(n - 1, -1, -1):
+        for a in range(width):
+            own[a] = work[column, a] / pivots[column]
+        for k in range(starts[column], starts[column + 1]):
+            value, row = values[k], np.uint64(rows[k])
+            for a in range(width):
+                own[a] -= value * work[row, a]
+        for a in range(width):
+            work[column, a] = out[order[column], a] = own[a]

@@ -1,0 +1,69 @@
+"""The time limit and Ctrl-C, as seen from inside a long step.
+
+Long loops call `checkpoint`. Outside a solve it does nothing.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from . import threads
+from .result import Status
+
+# Work may start if it should end within this much past the limit: a share of the limit, and seconds.
+GRACE_SHARE, GRACE_SECONDS = 0.05, 0.4
+FLOPS = 4e10  # of dense products on a nominal machine, to foresee how long they take
+
+
+class Stop(Exception):
+    """Ends a solve from inside a step. The bounds of the steps before it stand."""
+
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+@dataclass
+class Limits:
+    started: float
+    seconds: float
+    interrupted: threading.Event
+    has_answer: bool = False  # until then, only work that is far too long is refused
+
+
+_current: ContextVar[Limits | None] = ContextVar("limits", default=None)
+
+
+@contextmanager
+def enforcing(limits: Limits | None) -> Iterator[None]:
+    token = _current.set(limits)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def _remaining(limits: Limits) -> float:
+    return limits.started + limits.seconds - time.perf_counter()
+
+
+def allows(seconds: float) -> bool:
+    """Whether work of about that length can end in time."""
+    limits = _current.get()
+    if limits is None or limits.seconds == math.inf:
+        return True
+    return seconds <= max(_remaining(limits), 0.0) + GRACE_SHARE * limits.seconds + GRACE_SECONDS
+
+
+def checkpoint(seconds: float = 0.0) -> None:
+    """Stop here if a limit is reached, or if the next piece of work, of about `seconds`, cannot end in time."""
+    threads.follow_load()
+    if (limits := _current.get()) is None:
+        return
+    if limits.has_answer and limits.interrupted.is_set():
+        raise Stop(Status.INTERRUPTED)
+    if (limits.has_answer and _remaining(limits) <= 0) or not allows(seconds):
+        raise Stop(Status.TIME_LIMIT)

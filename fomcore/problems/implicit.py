@@ -1,0 +1,57 @@
+"""Eigenvalue problems that are too large to store as they are written, but have a structure that is not."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from .. import memory
+from ..arrays import ROUNDING, Array
+from ..domains import Simplex
+from ..storage.dense import extend_triangle
+from .eigenvalue import EigenvalueProblem
+from .saddle import SaddleProblem
+
+CHUNK = 2**14  # rows at a time, so that no second copy of the points is made
+SMALLEST, LARGEST = 1e-50, 1e50  # their squares are the range of an `EigenvalueProblem`
+
+
+class ImplicitProblem(SaddleProblem, ABC):
+    @property
+    @abstractmethod
+    def explicit(self) -> EigenvalueProblem:
+        """The same problem with every matrix stored, for the oracles that need that."""
+
+    @cached_property
+    def operator_norm(self) -> float:
+        return self.explicit.operator_norm
+
+
+class OuterProducts(ImplicitProblem):
+    """min over the simplex of λ_max(−Σ x_j p_j p_jᵀ), for the rows p_j of `points`.
+
+    points·transform has orthonormal columns, so that no work depends on the columns' units. If they are
+    dependent, `transform` only scales them, and `null` holds the combinations of scaled columns that vanish.
+    """
+
+    def __init__(self, points: Array) -> None:
+        self.points, (m, n) = points, points.shape
+        self.domain, self.dual_range = Simplex(m), math.log(n)
+        largest = np.maximum(points.max(axis=0), -points.min(axis=0))
+        for k in np.flatnonzero((largest > LARGEST) | ((largest > 0) & (largest < SMALLEST)))[:1]:
+            raise ValueError(f"column {k} reaches {largest[k]:g}; scale it to between {SMALLEST:g} and {LARGEST:g}")
+        triangle = np.zeros((n, n))
+        for first in range(0, m, CHUNK):
+            triangle = extend_triangle(triangle, points[first : first + CHUNK])
+        lengths = np.where(largest > 0, np.linalg.norm(triangle, axis=0), 1.0)
+        _, singular, axes = np.linalg.svd(triangle / lengths)
+        self.threshold = ROUNDING * n**0.5
+        self.null = axes[singular <= self.threshold]
+        self.transform = np.diag(1 / lengths) if self.null.size else linalg.solve_triangular(triangle, np.eye(n))
+
+    @cached_property
+    def explicit(self) -> EigenvalueProblem:
+        memory.require(16 * self.points.size * self.points.shape[1], "the candidates' information matrices")
+        return EigenvalueProblem(np.einsum("ja,jb->jab", -self.points, self.points))

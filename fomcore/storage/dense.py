@@ -1,0 +1,41 @@
+"""Dense symmetric matrices, and the sizes at which BLAS and LAPACK need care."""
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import blas
+
+from .. import threads
+from ..arrays import Array
+
+LARGEST_ORDER = 46_000  # beyond it, n² overflows the 32-bit integers of LAPACK
+
+
+def eigen_driver(n: int) -> str:
+    """The fastest of `eigh`'s drivers whose workspace, 2n² for the first, can be counted."""
+    return "evd" if n < 32_000 else "evr"
+
+
+def add_gram(lower: Array | None, weight: float, factor: Array) -> Array:
+    """lower + weight·factor·factorᵀ, in the lower triangle. A Fortran-ordered `lower` is overwritten."""
+    transposed = not factor.flags.f_contiguous
+    with threads.safe_for(factor.shape[0]):
+        return blas.dsyrk(
+            weight, factor.T if transposed else factor, float(lower is not None), lower, trans=transposed, lower=1,
+            overwrite_c=1,
+        )  # fmt: skip
+
+
+def symmetric(lower: Array) -> Array:
+    """The whole matrix, from one that is 0 above the diagonal."""
+    whole = lower + lower.T
+    np.fill_diagonal(whole, lower.diagonal())
+    return whole
+
+
+def extend_triangle(triangle: Array, rows: Array) -> Array:
+    """R of a QR factorisation, after more rows."""
+    return linalg.qr(np.vstack([triangle, rows]), mode="raw", overwrite_a=True, check_finite=False)[1]
+
+
+def gram(factor: Array) -> Array:
+    return symmetric(add_gram(None, 1.0, factor))
