@@ -20,6 +20,7 @@ dependencies:
   - matplotlib>=3.9
   - mdit-py-plugins>=0.4
   - nbconvert>=7.16
+  - pandas>=2.2.2
   - papermill>=2.6
   - tabulate>=0.9
   - distributed>=2024.8

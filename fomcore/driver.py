@@ -15,10 +15,9 @@ from . import limits, threads
 from .arrays import Array, as_integer, as_number
 from .interaction import deferred_interrupt, progress_bar, users_frame
 from .methods.bracket import Bracket
-from .methods.protocol import Oracle, Step
+from .methods.protocol import Step
 from .result import ConvergenceWarning, History, Progress, Result, Status
 
-PROOF_SHARE = 0.8  # of the tolerance
 ADVICE = {
     Status.ITERATION_LIMIT: "Raise max_iter, loosen the tolerance, or go on from here with x0=result.x.",
     Status.TIME_LIMIT: "Raise time_limit, loosen the tolerance, or go on from here with x0=result.x.",
@@ -65,9 +64,9 @@ class Plan:
     checks: Callable[[int], bool] | None = None
 
 
-def run(plan: Plan, oracle: Oracle, bracket: Bracket, controls: Controls) -> Result:
+def run(plan: Plan, bracket: Bracket, controls: Controls) -> Result:
     with ExitStack() as stack:
-        solve = _Solve(plan, oracle, bracket, controls, stack)
+        solve = _Solve(plan, bracket, controls, stack)
         try:
             with deferred_interrupt() as interrupted:
                 seconds = math.inf if controls.time_limit is None else controls.time_limit
@@ -85,15 +84,15 @@ def run(plan: Plan, oracle: Oracle, bracket: Bracket, controls: Controls) -> Res
     if result.status == Status.UNBOUNDED:
         warnings.warn(UNBOUNDED, ConvergenceWarning, users_frame())
     elif result.status != Status.OPTIMAL:
-        advice = SKETCH_ADVICE if status == Status.STALLED and oracle.name == "sketch" else ADVICE[result.status]
+        advice = SKETCH_ADVICE if status == Status.STALLED and result.oracle == "sketch" else ADVICE[result.status]
         message = f"Ended as '{result.status}' with a gap of {result.gap:.3g}, above the tolerance"
         warnings.warn(f"{message} of {bracket.tolerance:.3g}. {advice}", ConvergenceWarning, users_frame())
     return result
 
 
 class _Solve:
-    def __init__(self, plan: Plan, oracle: Oracle, bracket: Bracket, controls: Controls, stack: ExitStack) -> None:
-        self.plan, self.oracle, self.bracket, self.controls = plan, oracle, bracket, controls
+    def __init__(self, plan: Plan, bracket: Bracket, controls: Controls, stack: ExitStack) -> None:
+        self.plan, self.bracket, self.controls = plan, bracket, controls
         self.bar = stack.enter_context(progress_bar(controls.progress))
         self._stack = stack
         self._pool: threads.Pool | None = None
@@ -101,8 +100,8 @@ class _Solve:
         self.rows: list[tuple[float, ...]] = []
 
     def _follow_pool(self) -> None:
-        if self.oracle.pool is not None and self.oracle.pool != self._pool:
-            self._pool = self.oracle.pool
+        if self.bracket.oracle.pool is not None and self.bracket.oracle.pool != self._pool:
+            self._pool = self.bracket.oracle.pool
             self._stack.enter_context(threads.favour(self._pool))
 
     def iterate(self, own: limits.Limits) -> Status:
@@ -116,8 +115,7 @@ class _Solve:
             if self._report(t):
                 own.interrupted.set()
 
-            # A proof needs some room above an estimate.
-            if checked and (bracket.closed or bracket.likely_gap <= PROOF_SHARE * bracket.tolerance):
+            if checked and bracket.worth_proving:
                 with limits.enforcing(None):
                     bracket.certify()
                 if bracket.closed:
@@ -146,14 +144,14 @@ class _Solve:
         if self.plan.checks is None:
             self.bracket.improve(step)
         elif step.at_u is None and checked:
-            self.bracket.replace(self.oracle.evaluate(step.u, step.at_x.smoothing, order=0), step.model)
+            self.bracket.replace(self.bracket.oracle.evaluate(step.u, step.at_x.smoothing, order=0), step.model)
         else:  # between checks, x_t gives an upper bound for free
             self.bracket.replace(step.at_u or step.at_x, step.model)
         self.step = step
 
     def _row(self) -> tuple[float, ...]:
         step, bracket = self.step, self.bracket
-        work = self.controls.seconds(), self.oracle.calls
+        work = self.controls.seconds(), self.bracket.oracle.calls
         return bracket.lower, bracket.upper, *work, step.lipschitz, step.chi, step.beta, step.at_x.smoothing
 
     def take_last_point(self) -> None:
@@ -163,7 +161,7 @@ class _Solve:
                 self._take(self.step, checked=True)
 
     def finish(self, status: Status) -> Result:
-        bracket, oracle = self.bracket, self.oracle
+        bracket, oracle = self.bracket, self.bracket.oracle
         if not self.rows:
             rough = oracle.rough(self.plan.start)
             self._take(Step(rough.x, rough, rough, rough.minorant), checked=True)

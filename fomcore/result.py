@@ -83,7 +83,8 @@ class Result:
     def gap(self) -> float:
         return self.upper - self.lower
 
-    def _rows(self) -> dict[str, str]:
+    def summary(self) -> dict[str, str]:
+        """The rows that a result prints."""
         doubt = f"the bound at x is not proved: it fails with probability under {self.failure_probability:.1e}"
         return {
             "status": str(self.status),
@@ -97,12 +98,13 @@ class Result:
         }
 
     def __repr__(self) -> str:
-        return "\n".join(f"{name:<7} {text}" for name, text in self._rows().items())
+        return "\n".join(f"{name:<7} {text}" for name, text in self.summary().items())
 
     def _repr_html_(self) -> str:
         cell = 'style="text-align: left"'
         rows = (
-            f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>" for name, text in self._rows().items()
+            f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>"
+            for name, text in self.summary().items()
         )
         return f"<table>{''.join(rows)}</table>"
 

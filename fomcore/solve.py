@@ -24,7 +24,7 @@ from .oracles.function import Function, FunctionOracle
 from .problems.saddle import SaddleProblem
 from .result import Progress, Result
 
-ORACLES = ("auto", "exact", "sketch")
+ORACLES = ("auto", "exact", "sketch", "eigenpairs")
 PAPER_TOLERANCE = 0.002
 
 
@@ -55,7 +55,8 @@ def solve(
 
     method: "auto", "backtracking", the paper's "original", "aggressive" or "hybrid", or a rule for L_t.
     rtol, atol: by default rtol=1e-3. The paper's methods take atol alone, by default 0.002·problem.norm.
-    oracle: "exact" (dense LAPACK), "sketch" (matrix-free, random with `seed`) or "auto".
+    oracle: "exact" (dense LAPACK), "sketch" (matrix-free, random with `seed`), "eigenpairs" (a few, by
+        sparse factorisation) or "auto".
     max_iter, time_limit: end early, with a `ConvergenceWarning`. Seconds are checked between iterations.
     x0: a point of the domain to start from.
     return_dual: also return the dual point behind `lower`.
@@ -78,10 +79,10 @@ def solve(
             raise ValueError(f"smoothing is for the paper's methods; method={method!r} chooses μ itself")
         chosen, engine = choose_engine(problem, str(method), oracle, seed, bool(return_dual))
         bracket = Bracket(chosen, problem.domain, rtol, atol)
-        return run(Plan(str(method), engine(start, bracket), problem.domain.center), chosen, bracket, controls)
+        return run(Plan(str(method), engine(start, bracket), problem.domain.center), bracket, controls)
 
-    if not guard and oracle == "sketch":
-        raise ValueError("guard=False needs exact values, which oracle='sketch' cannot give; use oracle='exact'")
+    if not guard and oracle not in ("auto", "exact"):
+        raise ValueError(f"guard=False needs exact values, which oracle={oracle!r} cannot give; use oracle='exact'")
     atol = _paper_tolerance(problem, paper.name, rtol, atol)
     smoothed = choose_oracle(problem, oracle if guard else "exact", atol, seed, bool(return_dual))
     bracket = Bracket(smoothed, problem.domain, rtol, atol)
@@ -100,7 +101,6 @@ def solve(
         Plan(
             paper.name, until_stalled(steps, bracket, smoothed, patience), problem.domain.center, checks_of(paper.name)
         ),
-        smoothed,
         bracket,
         controls,
     )
@@ -146,13 +146,13 @@ def minimize(
     bracket = Bracket(function, domain, *_tolerances(rtol, atol))
     if paper is None:
         steps = until_stalled(_descend(function.smoothed(), domain, start), bracket, function, PATIENCE)
-        return run(Plan(str(method), steps, domain.center), function, bracket, controls)
+        return run(Plan(str(method), steps, domain.center), bracket, controls)
     if lipschitz is None:
         raise ValueError(f"method={paper.name!r} needs lipschitz; method='backtracking' does without")
     steps = until_stalled(
         paper.steps(function.smoothed(), domain, lipschitz, start), bracket, function, {"exact": 100_000}
     )
-    return run(Plan(paper.name, steps, domain.center, lambda t: True), function, bracket, controls)
+    return run(Plan(paper.name, steps, domain.center, lambda t: True), bracket, controls)
 
 
 def _descend(objective: Objective, domain: Domain, start: Array | None) -> Iterator[Step]:

@@ -67,3 +67,17 @@ def least_squares(matrix, target):
         return residual @ residual / 2, matrix.T @ residual
 
     return function
+
+
+def random_graph(n, density, seed=0):
+    upper = np.triu(np.random.default_rng(seed).random((n, n)) < density, 1)
+    return sparse.csr_array(upper + upper.T, dtype=float)
+
+
+def grid(rows, columns):
+    paths = (sparse.eye_array(n, k=1) + sparse.eye_array(n, k=-1) if n > 1 else [[0.0]] for n in (columns, rows))
+    return sparse.csr_array(sparse.kronsum(*map(sparse.csr_array, paths)))
+
+
+def laplacian(adjacency):
+    return sparse.csr_array(sparse.diags_array(adjacency.sum(axis=1)) - adjacency)

@@ -3,7 +3,8 @@
 Each takes the options of `fomcore.solve`; `lower` and `upper` bracket the quantity that it is named for.
 """
 
+from .connectivity import algebraic_connectivity, select_edges
 from .designs import e_optimal_design
-from .graphs import algebraic_connectivity, lovasz_theta, max_cut_bound
+from .graphs import lovasz_theta, max_cut_bound
 
-__all__ = ["algebraic_connectivity", "e_optimal_design", "lovasz_theta", "max_cut_bound"]
+__all__ = ["algebraic_connectivity", "e_optimal_design", "lovasz_theta", "max_cut_bound", "select_edges"]

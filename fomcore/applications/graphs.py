@@ -1,57 +1,75 @@
-"""Three eigenvalue bounds of a graph, given by a symmetric adjacency matrix whose diagonal is ignored."""
+"""Two semidefinite bounds of a graph: on its heaviest cut, and on its largest independent set."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from .. import memory
-from ..arrays import Array
-from ..domains import Box
+from ..arrays import ROUNDING, Array
+from ..domains import Box, Simplex
+from ..graph import as_edges
 from ..problems.eigenvalue import EigenvalueProblem
+from ..problems.implicit import Filled
 from ..result import Result
-from ..solve import solve
-from ..storage.inputs import Folder, as_square
-from .maximise import maximise
+from ..storage.stack import stack_of_entries
+from .answers import known, minimise
+from .cuts import cut_from
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EdgeResult(Result):
-    """A result whose x[k] belongs to the edge edges[k] = (i, j), with i < j, in row order."""
+    """A result whose x[k] belongs to the edge edges[k] = (i, j), with i < j, in row order. nodes[i] names i."""
 
     edges: Array
+    nodes: Sequence[Any] = ()
 
 
-def algebraic_connectivity(adjacency: Any, **options: Any) -> EdgeResult:
-    """The largest λ_2 of the Laplacian, over weights ≥ 0 on the edges that sum to 1.
+@dataclass(frozen=True, eq=False, repr=False)
+class CutResult(Result):
+    """A result with a real cut: cut[i] says on which side the node nodes[i] lies."""
 
-    Every non-zero is an edge. `result.x` holds the weights of `result.edges`, and attains `result.lower`.
-    """
-    n, edges, _ = _edges(adjacency)
-    if not edges.size:
-        raise ValueError("adjacency has no edges to put weight on")
-    memory.require(64 * n * n, f"a graph of {n:,} nodes")
-    negated = [_entries(n, [i, j, i, j], [i, j, j, i], [-1, -1, 1, 1]) for i, j in edges]
-    # The trace is 2, so λ_2 ≤ 2/(n − 1); this moves the constant vector's eigenvalue 0 to twice that.
-    offset = np.full((n, n), -4 / (n * (n - 1)))
-    return EdgeResult(**vars(maximise(EigenvalueProblem(negated, offset), options)), edges=edges)
+    cut: Array
+    cut_weight: float
+    nodes: Sequence[Any]
+
+    def summary(self) -> dict[str, str]:
+        sides = int(self.cut.sum()), int((~self.cut).sum())
+        return super().summary() | {"cut": f"weight {self.cut_weight:.12g}, between {sides[0]} and {sides[1]} nodes"}
 
 
-def max_cut_bound(adjacency: Any, **options: Any) -> Result:
+def max_cut_bound(adjacency: Any, **options: Any) -> CutResult:
     """The semidefinite bound on the heaviest cut: max ⟨C, X⟩ over X ⪰ 0 with unit diagonal, C = Laplacian/4.
 
-    The weights may have any sign. No cut weighs more than `result.upper`.
+    The weights may have any sign. No cut weighs more than `result.upper`, and `result.cut` is a heavy one.
     """
-    n, edges, weights = _edges(adjacency)
-    upper = sparse.csr_array((weights / 4, edges.T), (n, n))
-    quarter = upper + upper.T
+    graph = as_edges("adjacency", adjacency)
+    n, (rows, columns), weights = len(graph.nodes), graph.ends.T, graph.weights
+    most, allowance = float(weights[weights > 0].sum()), ROUNDING * float(np.abs(weights).sum())
+    if not most:
+        result = known(0.0, np.full(n, 1 / n), np.ones((n, 1)), options)
+        return CutResult(**vars(result), cut=np.zeros(n, bool), cut_weight=0.0, nodes=graph.nodes)
+
+    quarter, each = graph.adjacency / 4, np.arange(n)
     degrees = quarter.sum(axis=1)
     # By duality it is the least n·λ_max(C + Diag(u)) with Σ u = 0. The best u has no entry above
     # λ_max(C) − min C_ii, so u = room·(1 − n·x) for an x on the simplex.
     room = float((degrees + abs(quarter).sum(axis=1)).max() - degrees.min())
-    offset = n * (sparse.diags_array(degrees + room) - quarter)
-    return solve(EigenvalueProblem([_entries(n, [i], [i], [-n * n * room]) for i in range(n)], offset), **options)
+    offset = (n, each, each, n * (degrees + room)), (n, rows, columns, -n * weights / 4)
+    stack = stack_of_entries(n, n + 1, (each, each, each, -n * n * room), *offset)
+    problem = EigenvalueProblem.from_stack(stack, n, Simplex(n))
+    least = max(float(weights.sum()) / 2 - allowance, 0.0)
+    result = minimise(problem, options | {"return_dual": True}, least, most * (1 + ROUNDING))
+
+    assert result.dual is not None
+    cut = cut_from(graph.adjacency, result.dual, np.random.default_rng(options.get("seed", 0)))
+    weight = math.fsum(weights[cut[rows] != cut[columns]])
+    if weight - allowance > result.lower:  # a cut is a feasible X too
+        result.history.lower[-1] = weight - allowance
+        result = replace(result, lower=weight - allowance, dual=np.where(cut, 1.0, -1.0)[:, None] / n**0.5)
+    result = result if options.get("return_dual") else replace(result, dual=None)
+    return CutResult(**vars(result), cut=cut, cut_weight=weight, nodes=graph.nodes)
 
 
 def lovasz_theta(adjacency: Any, **options: Any) -> EdgeResult:
@@ -59,28 +77,12 @@ def lovasz_theta(adjacency: Any, **options: Any) -> EdgeResult:
 
     ϑ is the least λ_max of a matrix that is 1 off the edges; `result.x` holds its entries on `result.edges`.
     """
-    n, edges, _ = _edges(adjacency)
-    memory.require(64 * n * n, f"a graph of {n:,} nodes")
-    offset = np.ones((n, n))
-    offset[edges[:, 0], edges[:, 1]] = offset[edges[:, 1], edges[:, 0]] = 0
-    free = [_entries(n, [i, j], [j, i], [1, 1]) for i, j in edges] or [sparse.coo_array((n, n))]
-    limit = np.full(len(free), n - 1)  # ϑ·I less that matrix is semidefinite, and ϑ ≤ n
-    if not edges.size:  # the one variable is a dummy, and `x` is empty
-        options.pop("x0", None)
-    result = solve(EigenvalueProblem(free, offset, Box(-limit, limit)), **options)
-    return EdgeResult(**vars(replace(result, x=result.x[: len(edges)])), edges=edges)
-
-
-def _edges(adjacency: Any) -> tuple[int, Array, Array]:
-    matrix = as_square("adjacency", adjacency)
-    if matrix.dtype.kind == "c":
-        raise TypeError("adjacency must hold real numbers")
-    n = matrix.shape[0]
-    places, weights = Folder(n).triangle("adjacency", matrix)
-    ends = np.column_stack(np.divmod(places, n))
-    kept = (ends[:, 0] != ends[:, 1]) & (weights != 0)
-    return n, ends[kept], weights[kept]
-
-
-def _entries(n: int, rows: list[int], columns: list[int], values: list[float]) -> sparse.coo_array:
-    return sparse.coo_array((values, (rows, columns)), (n, n), dtype=float)
+    graph = as_edges("adjacency", adjacency, weighted=False)
+    n, m, (rows, columns) = len(graph.nodes), len(graph.ends), graph.ends.T
+    if not m:
+        result = known(float(n), np.empty(0), np.ones((n, 1)), options)
+    else:
+        stack = stack_of_entries(n, m + 1, (np.arange(m), rows, columns, 1), (m, rows, columns, -1))
+        box = Box(np.full(m, 1 - n), n - 1)  # ϑ·I less that matrix is semidefinite, and ϑ ≤ n
+        result = minimise(Filled(EigenvalueProblem.from_stack(stack, n, box), 1.0), options, 1.0, n)
+    return EdgeResult(**vars(result), edges=graph.ends, nodes=graph.nodes)

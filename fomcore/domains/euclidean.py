@@ -54,17 +54,17 @@ class ScaledBox(Box):
     """A finite box with d(x) = ½‖(x − center)/units‖², so that a method sees variables of one size."""
 
     def __init__(self, lower: Array, upper: Array, units: Array) -> None:
-        self._stiffness = np.square(units.max() / units)  # at least 1, which keeps d 1-strongly convex
+        self.stiffness = np.square(units.max() / units)  # at least 1, which keeps d 1-strongly convex
         super().__init__(lower, upper)
 
     def distance(self, x: Array) -> float:
-        return float(np.square(x - self.center) @ self._stiffness) / 2
+        return float(np.square(x - self.center) @ self.stiffness) / 2
 
     def distance_gradient(self, x: Array) -> Array:
-        return self._stiffness * (x - self.center)
+        return self.stiffness * (x - self.center)
 
     def mirror(self, dual: Array) -> tuple[Array, Array]:
-        x = iterate.project_on_box(self.center + dual / self._stiffness, self.lower, self.upper)
+        x = iterate.project_on_box(self.center + dual / self.stiffness, self.lower, self.upper)
         return x, self.distance_gradient(x)
 
 

@@ -26,14 +26,13 @@ def safe_minimum(domain: Domain, slope: Array, errors: Array) -> float:
 def weight_at(domain: Domain, sizes: Array, fixed: float, x: Array) -> float:
     """The size of the data that carries weight at x, for terms of these sizes and one that is fixed.
 
-    Where all vanish, as at x = 0 without a fixed term, the least that any of them can reach stands in.
+    Where all vanish, as at x = 0 without a fixed term, the least of them at |x_j| ≤ 1 stands in.
     """
     carried = fixed + float(sizes @ np.abs(x))
     if fixed or not sizes.any():
         return carried
-    reaches = sizes[sizes > 0] * extents(domain)[sizes > 0]
-    reaches = reaches[(reaches > 0) & np.isfinite(reaches)]
-    return max(carried, float(reaches.min() if reaches.size else sizes[sizes > 0].min()))
+    reaches = sizes * np.minimum(extents(domain), 1.0)
+    return max(carried, float(reaches[reaches > 0].min(initial=sizes.max())))
 
 
 def resolution(domain: Domain, errors: Array, fixed: float, x: Array) -> float:

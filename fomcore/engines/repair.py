@@ -89,4 +89,4 @@ def _least_change(oracle: SpectralOracle, factor: Array, slope: Array, chosen: A
     right = scales * slope[chosen]
     ridge = max(1e-2 * float(right @ right), 1e-14)
     system = LinearOperator((chosen.size,) * 2, effect, dtype=float)
-    return change(cg(system, right, rtol=1e-3, maxiter=min(5 * chosen.size + 10, MOST_PRODUCTS))[0])
+    return change(cg(system, right, rtol=1e-2, maxiter=min(5 * chosen.size + 10, MOST_PRODUCTS))[0])

@@ -6,7 +6,7 @@ import numpy as np
 from numba import prange
 
 from . import Array, kernel
-from .lanes import WIDTH, load, multiply_add, store, total, zeros
+from .lanes import AHEAD, CACHED, WIDTH, load, multiply_add, prefetch, store, total, zeros
 
 
 @kernel(parallel=True)
@@ -18,6 +18,7 @@ def gather_scaled(entries: Array, sources: Array, scale: float, data: Array) -> 
 @kernel(parallel=True)
 def multiply(row_starts: Array, columns: Array, data: Array, panel: Array, product: Array) -> None:
     """product = A·panel for A in compressed rows."""
+    far = panel.nbytes > CACHED
     for row in prange(row_starts.size - 1):
         row_columns = columns[row_starts[row] : row_starts[row + 1]]
         row_data = data[row_starts[row] : row_starts[row + 1]]
@@ -25,6 +26,9 @@ def multiply(row_starts: Array, columns: Array, data: Array, panel: Array, produ
         a = b = c = d = zeros(panel)
         for quad in range(row_data.size // 4):
             k = 4 * quad
+            if far:
+                for later in range(k + row_starts[row] + AHEAD, min(k + row_starts[row] + AHEAD + 4, columns.size)):
+                    prefetch(panel, columns[later])
             a = multiply_add(row_data[k], load(panel, row_columns[k]), a)
             b = multiply_add(row_data[k + 1], load(panel, row_columns[k + 1]), b)
             c = multiply_add(row_data[k + 2], load(panel, row_columns[k + 2]), c)

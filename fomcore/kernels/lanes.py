@@ -15,6 +15,8 @@ from numba.extending import models, register_model
 from . import Array
 
 WIDTH = 16
+CACHED = 2**21  # bytes of panels; the rows of larger ones are fetched ahead of their use
+AHEAD = 16  # entries
 _FLAGS = ("contract", "reassoc")
 
 
@@ -72,6 +74,21 @@ def store(typing_context: Any, panel: Any, row: Any, lanes: Any) -> Any:
         builder.store(arguments[2], _row_pointer(context, builder, signature, arguments), align=4)
 
     return types.none(panel, row, lanes), generate
+
+
+@intrinsic(lambda panel, row: None)
+def prefetch(typing_context: Any, panel: Any, row: Any) -> Any:
+    """Start fetching a row that will soon be loaded. A row beyond the panel does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        byte_pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        form = ir.FunctionType(ir.VoidType(), [byte_pointer, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], form)
+        start = builder.bitcast(_row_pointer(context, builder, signature, arguments), byte_pointer)
+        for line in range(0, WIDTH * panel.dtype.bitwidth // 8, 64):
+            builder.call(function, [builder.gep(start, [flag(line)]), flag(0), flag(3), flag(1)])
+
+    return types.none(panel, row), generate
 
 
 @intrinsic(lambda factor, lanes, addend: factor * lanes + addend)

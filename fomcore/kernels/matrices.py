@@ -49,6 +49,17 @@ def row_weighted_norms(triangles: Triangles, lengths: Array, sums: Array, square
         sums[j], squares[j] = own_sum, own_squares
 
 
+@kernel()
+def absolute_row_sums(triangles: Triangles, weights: Array, sums: Array) -> None:
+    """Add the row sums of Σ |weights[j]|·|A_j|."""
+    for j in range(weights.size):
+        rows, columns, values = _triangle(triangles, j)
+        for k in range(values.size):
+            sums[rows[k]] += abs(weights[j] * values[k])
+            if rows[k] != columns[k]:
+                sums[columns[k]] += abs(weights[j] * values[k])
+
+
 @kernel(reorder=True)
 def _add_product(row_starts: Array, columns: Array, values: Array, vector: Array, out: Array) -> None:
     for row in range(vector.size):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from . import Array, kernel
+from .lanes import load, multiply_add, store, zeros
 
 
 @kernel()
@@ -49,28 +50,15 @@ def rounding_bound(starts: Array, rows: Array, values: Array, pivots: Array) -> 
     return worst
 
 
-@kernel(reorder=True)
-def solve(starts: Array, rows: Array, values: Array, pivots: Array, order: Array, right: Array, out: Array) -> None:
-    """For a block of right-hand sides, whose rows are taken in `order`."""
-    n, width = right.shape
-    work = np.empty((n, width))
-    for k in range(n):
-        for a in range(width):
-            work[k, a] = right[order[k], a]
-    own = np.empty(width)
-    for column in range(n):
-        for a in range(width):
-            own[a] = work[column, a]
-        for k in range(starts[column], starts[column + 1]):
-            value, row = values[k], np.uint64(rows[k])
-            for a in range(width):
-                work[row, a] -= value * own[a]
-    for column in range(n - 1, -1, -1):
-        for a in range(width):
-            own[a] = work[column, a] / pivots[column]
-        for k in range(starts[column], starts[column + 1]):
-            value, row = values[k], np.uint64(rows[k])
-            for a in range(width):
-                own[a] -= value * work[row, a]
-        for a in range(width):
-            work[column, a] = out[order[column], a] = own[a]
+@kernel()
+def solve(starts: Array, rows: Array, values: Array, pivots: Array, panel: Array) -> None:
+    """In place, for a panel of right-hand sides."""
+    for column in range(pivots.size):
+        own = load(panel, column)
+        for k in range(np.uint64(starts[column]), np.uint64(starts[column + 1])):
+            store(panel, rows[k], multiply_add(-values[k], own, load(panel, rows[k])))
+    for column in range(pivots.size - 1, -1, -1):
+        own = multiply_add(1.0 / pivots[column], load(panel, column), zeros(panel))
+        for k in range(np.uint64(starts[column]), np.uint64(starts[column + 1])):
+            own = multiply_add(-values[k], load(panel, rows[k]), own)
+        store(panel, column, own)

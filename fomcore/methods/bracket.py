@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 
+from .. import limits
 from ..domains import Domain
 from .protocol import Evaluation, Minorant, Oracle, Step
 
@@ -10,6 +11,7 @@ DEFAULT_RTOL = 1e-3
 # No relative tolerance can be met at an optimum of 0. So by default, bounds that enclose 0 are close enough
 # within this multiple of the data's rounding; the second holds once no step can narrow them further.
 ZERO_FLOOR, FINAL_ZERO_FLOOR = 16, 256
+PROOF_SHARE = 0.8  # of the tolerance: a proof needs some room above an estimate
 NEAR_ZERO = 1e-4  # of the first gap
 
 
@@ -20,7 +22,7 @@ class Bracket:
     model: Minorant
 
     def __init__(self, oracle: Oracle, domain: Domain, rtol: float | None, atol: float | None) -> None:
-        self._oracle, self._domain, self._given = oracle, domain, (rtol, atol)
+        self.oracle, self._domain, self._given = oracle, domain, (rtol, atol)
         self._defaults = rtol is None and atol is None
         self._rtol = DEFAULT_RTOL if self._defaults else rtol or 0.0
         self._atol = atol or 0.0
@@ -33,7 +35,13 @@ class Bracket:
 
     def on(self, region: Domain) -> "Bracket":
         """An empty bracket with the same tolerance, for a part of the domain."""
-        return Bracket(self._oracle, region, *self._given)
+        return Bracket(self.oracle, region, *self._given)
+
+    def hand_over(self, oracle: Oracle) -> None:
+        """Go on with another oracle of the same problem."""
+        with limits.enforcing(None):
+            self.certify()
+        oracle.calls, self.oracle = self.oracle.calls, oracle
 
     def tighten(self) -> None:
         """Ask for more, where this bracket has closed and that of the whole domain has not."""
@@ -56,15 +64,21 @@ class Bracket:
     def tolerance(self) -> float:
         size = max(abs(self.likely_upper), abs(self.lower) if math.isfinite(self.lower) else 0.0)
         tolerance = max(self._atol, self._rtol * size)
-        if self._defaults and self.lower <= 0 <= self.upper:
+        if self._defaults and self.lower <= 0 <= self.likely_upper:
             floor = FINAL_ZERO_FLOOR if self.exhausted else ZERO_FLOOR
-            tolerance = max(tolerance, floor * self._oracle.resolution(self.best))
+            tolerance = max(tolerance, floor * self.oracle.resolution(self.best))
         return self._share * tolerance
 
     @property
     def heads_for_zero(self) -> bool:
         """Whether only a gap at the level of rounding seems able to end the solve."""
-        return self._defaults and self.lower <= 0 <= self.upper and self.gap <= NEAR_ZERO * self.first_gap
+        return self._defaults and self.lower <= 0 <= self.likely_upper and self.likely_gap <= NEAR_ZERO * self.first_gap
+
+    @property
+    def worth_proving(self) -> bool:
+        if self.closed or self.likely_gap <= PROOF_SHARE * self.tolerance:
+            return True
+        return self.oracle.quick_proofs and self.likely_gap < self.gap / 100  # so that the history tells something
 
     @property
     def closed(self) -> bool:
@@ -87,7 +101,7 @@ class Bracket:
                 if evaluation.tangent is not None and not any(evaluation.tangent is seen for seen in minorants):
                     minorants.append(evaluation.tangent)
         for minorant in minorants:
-            lower = self._oracle.lower_bound(minorant, self._domain)
+            lower = self.oracle.lower_bound(minorant, self._domain)
             if lower > self.lower or self.lower == -math.inf:
                 self.model, self.lower = minorant, lower
         self._note_first_gap()
@@ -95,16 +109,16 @@ class Bracket:
     def replace(self, evaluation: Evaluation, model: Minorant) -> None:
         """Take the latest bounds, as the paper does, even if earlier ones were better."""
         self.best, self.hope, self.upper = evaluation, evaluation, evaluation.upper
-        self.model, self.lower = model, self._oracle.lower_bound(model, self._domain)
+        self.model, self.lower = model, self.oracle.lower_bound(model, self._domain)
         if self.heads_for_zero and (tangent := evaluation.tangent):  # a mean never gets down to rounding
-            lower = self._oracle.lower_bound(tangent, self._domain)
+            lower = self.oracle.lower_bound(tangent, self._domain)
             self.model, self.lower = (tangent, lower) if lower > self.lower else (model, self.lower)
         self._note_first_gap()
 
     def certify(self) -> None:
         """Turn the most promising point's bound into a final one."""
         if (hope := self.hope) is not None:
-            upper, doubt = self._oracle.certify(hope, self.lower + 0.99 * self.tolerance)
+            upper, doubt = self.oracle.certify(hope, self.lower + 0.99 * self.tolerance)
             if hope is self.best or upper < self.upper:
                 self.best, self.upper, self.doubt = hope, upper, doubt
             self.hope = None

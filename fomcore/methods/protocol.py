@@ -84,6 +84,8 @@ class Oracle(ABC):
     pool: Pool | None = None  # the thread pool to favour; None leaves threads to the user's code
     calls = 0
     first_smoothing = math.nan  # a μ on the scale of the data
+    coarsest_smoothing = math.inf  # the largest that it serves well
+    quick_proofs = False  # whether `certify` costs about as little as an evaluation
 
     def evaluate(self, x: Array, smoothing: float, order: int = 1) -> Evaluation:
         """Order 0 asks for the value, 1 for the gradient too, 2 for curvature. More may be given."""

@@ -47,6 +47,7 @@ def _stages(
     yield Step(x, at_x, at_x, at_x.minorant)
     if not (smoothing := bracket.likely_gap / (2 * dual_range)) > 0:
         return
+    smoothing = min(smoothing, oracle.coarsest_smoothing)
     if start is not None:
         affordable = math.isfinite(at_x.newton_cost)
         if with_newton and barrier and affordable and (point := _rejoin_path(oracle, domain, barrier, start, bracket)):

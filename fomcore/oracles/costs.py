@@ -19,6 +19,11 @@ def sketched_gradient(stack: Stack, products: int = USUAL_PRODUCTS) -> float:
     return 1e-9 * stack.stored + products * (1e-5 + 4e-8 * stack.pattern.n + 8e-10 * stack.pattern.size)
 
 
+def newton_step_for_many(stack: Stack) -> float:
+    """A whole step near the optimum, where up to √(2m) eigenvalues tie."""
+    return exact_gradient(stack) + newton_step(stack, min(int((2 * stack.count) ** 0.5), stack.pattern.n))
+
+
 def newton_step(stack: Stack, rows: int) -> float:
     """The Hessian and the linear solve, if `rows` eigenvalues carry weight."""
     m, n = stack.count, stack.pattern.n

@@ -41,7 +41,7 @@ class SpectralOracle(Oracle):
 
     def units(self, x: Array) -> Array:
         """For each variable, the change that would weigh as much as all the data does at x."""
-        carried = weight_at(self.problem.domain, self.sizes, self.offset_size, x)
+        carried = weight_at(self.problem.domain, self.sizes, self.offset_size or abs(self.constant), x)
         return np.divide(carried, self.sizes, out=np.maximum(np.abs(x), 1.0), where=self.sizes > 0)
 
     def lower_bound(self, minorant: Minorant, domain: Domain) -> float:
@@ -54,7 +54,7 @@ class SpectralOracle(Oracle):
         return minorant.intercept + least + self.constant - 2 * EPSILON * abs(self.constant)
 
     def resolution(self, evaluation: Evaluation) -> float:
-        stored = resolution(self.problem.domain, self.sizes, self.offset_size, evaluation.x)
+        stored = resolution(self.problem.domain, self.sizes, self.offset_size or abs(self.constant), evaluation.x)
         return self.precision * stored + 2 * EPSILON * abs(self.constant)
 
     def rough(self, x: Array) -> Evaluation:
@@ -89,8 +89,12 @@ class SpectralOracle(Oracle):
     def tangent(self, factor: Array) -> Minorant:
         """From any W of Frobenius norm 1: Y = W·Wᵀ is then feasible, however it was found."""
         products = self.stack.inner(self.stack.pattern.gram(factor))
-        dual = Density(((1.0, factor),)) if self._keep_dual else None
-        return Minorant(float(products[self.m :].sum()), products[: self.m] + self.linear, dual, factor=factor)
+        return Minorant(
+            float(products[self.m :].sum()), products[: self.m] + self.linear, self.dual_of(factor), factor=factor
+        )
+
+    def dual_of(self, factor: Array) -> Density | None:
+        return Density(((1.0, factor),)) if self._keep_dual else None
 
     def term_sizes(self, factor: Array) -> tuple[Array, Array]:
         """For each matrix, a bound on the terms that ⟨A_j, W·Wᵀ⟩ adds up, and about ‖A_j·W‖²."""

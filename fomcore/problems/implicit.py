@@ -11,6 +11,7 @@ from .. import memory
 from ..arrays import ROUNDING, Array
 from ..domains import Simplex
 from ..storage.dense import extend_triangle
+from ..storage.stack import stack_of_entries
 from .eigenvalue import EigenvalueProblem
 from .saddle import SaddleProblem
 
@@ -27,6 +28,36 @@ class ImplicitProblem(SaddleProblem, ABC):
     @cached_property
     def operator_norm(self) -> float:
         return self.explicit.operator_norm
+
+
+class Filled(ImplicitProblem):
+    """A problem of sparse matrices, with `fill` added to every entry of the offset.
+
+    With `laplacian`, every A(x) of the sparse problem is minus a graph's Laplacian, and the fill, which is
+    negative, only moves the eigenvalue 0 of the vector of ones out of the way.
+    """
+
+    def __init__(self, sparse: EigenvalueProblem, fill: float = 0.0, laplacian: bool = False) -> None:
+        self.sparse, self.fill, self.laplacian = sparse, fill, laplacian
+        self.domain, self.dual_range = sparse.domain, sparse.dual_range
+
+    @cached_property
+    def operator_norm(self) -> float:
+        return self.sparse.operator_norm
+
+    @property
+    def norm(self) -> float:
+        return self.sparse.norm
+
+    @cached_property
+    def explicit(self) -> EigenvalueProblem:
+        if not self.fill:
+            return self.sparse
+        stack, n, m = self.sparse.stack, self.sparse.n, self.sparse.m
+        memory.require(64.0 * n * n, f"a dense offset of size {n:,}")
+        everywhere = m, *np.triu_indices(n), self.fill
+        filled = stack_of_entries(n, m + 1, (stack.owners, *stack.triangles[1:4]), everywhere)
+        return EigenvalueProblem.from_stack(filled, n, self.domain)
 
 
 class OuterProducts(ImplicitProblem):

@@ -23,7 +23,7 @@ def memory_needed(n: int) -> float:
 def prove_below(pattern: Pattern, entries: Array, level: float, lowered: float = 0.0) -> float:
     """A proved bound a little above `level`, or infinity if the level is too low.
 
-    The matrix is A less `lowered` in every entry, which moves the constant vector's eigenvalue out of the way.
+    The matrix is A less `lowered` in every entry.
     """
     n, strips, trace = pattern.n, [], 0.0
     for first in range(0, n, STRIP):

@@ -21,7 +21,7 @@ class SparseAction:
         self._n, self.products = pattern.n, 0
         self._row_starts, self._columns, sources = pattern.both_triangles
         # Scaled by a bound on its Frobenius norm, the matrix has its spectrum in [−1, 1].
-        self._scale = math.sqrt(2 * float(np.einsum("i,i", entries, entries))) + lowered * pattern.n
+        self._scale = math.sqrt(2 * float(np.einsum("i,i", entries, entries))) + abs(lowered) * pattern.n
         self._lowered = lowered / (self._scale or 1.0)
         self._data = np.empty(sources.size, np.float32)
         blocks.gather_scaled(entries, sources, 1 / (self._scale or 1.0), self._data)

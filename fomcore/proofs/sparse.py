@@ -1,6 +1,7 @@
 """θ·I − A = L·D·Lᵀ in sparse form. The signs of D count the eigenvalues of A above θ, which is a proof."""
 
 import math
+from typing import Any
 
 import numpy as np
 import qdldl
@@ -9,6 +10,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..arrays import EPSILON, Array
 from ..kernels import triangular
+from ..kernels.lanes import WIDTH, empty_panels
 from ..storage.pattern import Pattern
 
 BYTES_PER_ENTRY = 40  # of L: the library's copy, and ours
@@ -33,29 +35,35 @@ class SparseFactor:
         rows, columns = (np.append(index[beside], np.arange(n)) for index in (pattern.rows, pattern.columns))
         self._upper = sparse.csc_array((np.arange(1.0, rows.size + 1), (rows, columns)), (n, n))
         self._sources = self._upper.data.astype(np.intp) - 1
-        self._pattern, self._beside, self._solver = pattern, beside, None
+        self._pattern, self._beside = pattern, beside
+        self._solver: Any = None
 
-    def factor(self, entries: Array, level: float) -> tuple[float, float]:
-        """How many eigenvalues lie above the level, and by how much rounding may have moved them."""
+    def factor(self, entries: Array, level: float) -> float:
+        """How many eigenvalues lie above the level; infinity if a pivot is 0."""
         pattern, diagonal = self._pattern, np.full(self._pattern.n, level)
         diagonal[pattern.rows[pattern.diagonal]] -= entries[pattern.diagonal]
         self._upper.data = np.append(-entries[self._beside], diagonal)[self._sources]
         try:
             if self._solver is None:
-                self._solver = solver = qdldl.Solver(self._upper, upper=True)
+                self._solver = qdldl.Solver(self._upper, upper=True)
             else:
-                (solver := self._solver).update(self._upper, upper=True)
-        except RuntimeError:  # a pivot is 0
-            return math.inf, 0.0
-        lower, pivots, order = solver.factors()
-        if not (np.isfinite(pivots).all() and pivots.all()):
-            return math.inf, 0.0
-        self._parts = lower.indptr, lower.indices, lower.data, pivots, order
-        self.size, self.work = lower.nnz, float(np.square(np.diff(lower.indptr), dtype=float).sum())
-        return float(np.count_nonzero(pivots < 0)), EPSILON * triangular.rounding_bound(*self._parts[:4])
+                self._solver.update(self._upper, upper=True)
+        except RuntimeError:
+            return math.inf
+        lower, pivots, self._order = self._solver.factors()
+        self._parts = lower.indptr, lower.indices.view(np.uint32), lower.data, pivots
+        return float(np.count_nonzero(pivots < 0)) if np.isfinite(pivots).all() and pivots.all() else math.inf
+
+    def rounding(self) -> float:
+        """By how much the last factorisation's rounding may have moved the eigenvalues."""
+        return EPSILON * triangular.rounding_bound(*self._parts)
 
     def solve(self, block: Array) -> Array:
         """(θ·I − A)⁻¹·block, for the last factorisation."""
-        solution = np.empty(block.shape)
-        triangular.solve(*self._parts, np.ascontiguousarray(block), solution)
+        solution, panel = np.empty(block.shape), empty_panels(len(block), dtype=np.float64)
+        for first in range(0, block.shape[1], WIDTH):
+            part = block[:, first : first + WIDTH]
+            panel[:, : part.shape[1]], panel[:, part.shape[1] :] = part.take(self._order, axis=0), 0.0
+            triangular.solve(*self._parts, panel)
+            solution[self._order, first : first + WIDTH] = panel[:, : part.shape[1]]
         return solution

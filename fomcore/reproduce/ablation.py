@@ -68,4 +68,4 @@ def solve_on_rung(problem: EigenvalueProblem, rung: str, atol: float, max_iter: 
         at_x = objective(domain.center)
         steps = backtracking(objective, domain, at_x, first_guess(domain, at_x), restart=rung == "restarts")
     checks = checks_of("hybrid") if rung in ("trials", "triangles") else None
-    return run(Plan(rung, steps, domain.center, checks), oracle, Bracket(oracle, domain, None, atol), controls)
+    return run(Plan(rung, steps, domain.center, checks), Bracket(oracle, domain, None, atol), controls)

@@ -22,6 +22,7 @@ from .settings import Settings
 
 FORMAT = 1
 ONE_THREAD_UP_TO = 800  # smaller runs gain more from running side by side, and then repeat to the last bit
+WORKER_BYTES = 3e8  # Python, NumPy and Numba
 Record = dict[str, Any]
 
 

@@ -8,7 +8,7 @@ import os
 import signal
 import threading
 from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
@@ -16,11 +16,10 @@ from typing import Any
 import numba
 
 from .. import memory
-from ..proofs import dense
-from .runs import ONE_THREAD_UP_TO, Record, Run, execute
+from . import cluster
+from .runs import ONE_THREAD_UP_TO, WORKER_BYTES, Record, Run, execute
 
 Outcomes = Generator[tuple[Run, Record | Exception], None, None]
-WORKER_BYTES = 3e8  # Python, NumPy and Numba
 WORTH_PROCESSES = 8.0  # seconds of work
 
 
@@ -34,8 +33,10 @@ def carry_out(runs: Sequence[Run], workers: int | None = None, scheduler: str | 
     waiting = deque(sorted(runs, key=lambda run: (-threads[run], -run.expected_seconds)))
 
     if scheduler:
-        with _cluster(scheduler) as executor:
-            yield from _feed(executor, _execute_on_cluster, waiting, threads, _Budget(len(runs), len(runs), None))
+        with cluster.connect(scheduler) as (executor, watch):
+            yield from _feed(
+                executor, cluster.execute_on_worker, waiting, threads, _Budget(len(runs), len(runs), None), watch
+            )
         return
     budget = _Budget(workers, max(cores, workers), memory.available())
     retried: set[Run] = set()
@@ -55,13 +56,20 @@ class _Budget:
 
     def admits(self, runs: list[Run], threads: dict[Run, int]) -> bool:
         """A run by itself is always tried; it is refused, with the amount needed, where it would start."""
-        proofs = sum(dense.memory_needed(run.n) for run in runs if run.oracle == "sketch")
-        needed = proofs + sum(run.bytes_needed + WORKER_BYTES for run in runs)
+        needed = sum(run.bytes_with_proof + WORKER_BYTES for run in runs)
         fits = len(runs) <= self._workers and sum(threads[run] for run in runs) <= self._cores
         return len(runs) == 1 or (fits and (self._room is None or needed <= self._room))
 
 
-def _feed(executor: Executor, task: Any, waiting: deque[Run], threads: dict[Run, int], budget: _Budget) -> Outcomes:
+def _feed(
+    executor: Executor,
+    task: Any,
+    waiting: deque[Run],
+    threads: dict[Run, int],
+    budget: _Budget,
+    watch: Callable[[], None] = lambda: None,
+) -> Outcomes:
+    """`watch` is called at least once a second, and raises if no more runs can end."""
     running: dict[Future[Record], Run] = {}
     broken = False
     while running or (waiting and not broken):
@@ -71,13 +79,13 @@ def _feed(executor: Executor, task: Any, waiting: deque[Run], threads: dict[Run,
                 waiting.popleft()
             except BrokenExecutor:
                 broken = True
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
-            outcome: Record | Exception
-            try:
-                outcome = future.result()
-            except Exception as error:
-                outcome = error
-            yield running.pop(future), outcome
+        done = wait(running, 1.0, FIRST_COMPLETED).done
+        failed = [future for future in done if future.cancelled() or future.exception()]
+        yield from ((running.pop(future), future.result()) for future in done.difference(failed))
+        watch()  # before the failures, which it may explain
+        for future in failed:
+            error = None if future.cancelled() else future.exception()
+            yield running.pop(future), error if isinstance(error, Exception) else RuntimeError("it was cancelled")
 
 
 class _InProcess(Executor):
@@ -96,7 +104,7 @@ def _local(workers: int) -> AbstractContextManager[Executor]:
 
 @contextmanager
 def _processes(workers: int) -> Iterator[Executor]:
-    context = multiprocessing.get_context("spawn")  # Numba's OpenMP threads do not survive a fork
+    context = multiprocessing.get_context("spawn")
     listening, alive = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(workers, context, initializer=_end_with, initargs=(listening,))
     try:
@@ -117,29 +125,3 @@ def _end_with(parent: Any) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError("--scheduler needs Dask: install fomcore with its `cluster` extra") from None
-    try:
-        client = Client(address, timeout=10)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        yield client.get_executor(pure=False)
-
-
-def _execute_on_cluster(run: Run, thread_count: int) -> Record:
-    from distributed import get_worker
-
-    limit = get_worker().memory_manager.memory_limit
-    if limit and run.bytes_needed > limit:
-        raise memory.NotEnoughMemory(
-            f"run {run.name} needs {run.bytes_needed / 1e9:,.2f} GB of memory, "
-            f"but its worker may use {limit / 1e9:,.2f} GB"
-        )
-    return execute(run, thread_count)

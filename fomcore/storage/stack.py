@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +13,7 @@ from ..arrays import Array
 from ..kernels import assembly, matrices
 from .pattern import Pattern
 
-PARTS = 16  # of a scattered assembly; each is one thread's at a time
+MOST_PARTS = 16  # of a scattered assembly; each is one thread's at a time
 
 
 class Stack(ABC):
@@ -36,6 +37,11 @@ class Stack(ABC):
         with threads.favour("numba"):
             matrices.frobenius_norms(self.triangles, norms)
         return norms
+
+    @property
+    def owners(self) -> Array:
+        """The matrix that each stored value belongs to."""
+        return np.repeat(np.arange(self.count), np.diff(self.triangles[0]))
 
     def matrix(self, j: int) -> sparse.csr_array:
         starts, rows, columns, values, shared = self.triangles
@@ -65,15 +71,16 @@ class JointStack(Stack):
 
 
 class ScatteredStack(Stack):
-    """Each matrix has its own few `slots` of the pattern."""
+    """Each matrix has its own few `slots` of the pattern: those from starts[j] up to starts[j + 1], ascending."""
 
-    def __init__(self, pattern: Pattern, slots: Sequence[Array], values: Sequence[Array], shifts: Array) -> None:
-        self._starts = np.cumsum([0, *map(len, slots)])
-        self._slots, self._values = np.concatenate(slots).astype(np.uint32), np.concatenate(values)
+    def __init__(self, pattern: Pattern, starts: Array, slots: Array, values: Array, shifts: Array) -> None:
+        self._starts, self._slots, self._values = starts, slots.astype(np.uint32), values
         rows, columns = pattern.rows[self._slots], pattern.columns[self._slots]
-        super().__init__(pattern, (self._starts, rows, columns, self._values, False), shifts)
-        borders = np.linspace(0, pattern.size, PARTS + 1)
-        self._cuts = np.column_stack([np.searchsorted(own, borders) for own in slots]) + self._starts[:-1]
+        super().__init__(pattern, (starts, rows, columns, values, False), shifts)
+        parts = min(self.stored // (16 * self.count) + 1, MOST_PARTS)  # every part visits every matrix
+        borders = np.linspace(0, pattern.size, parts + 1).astype(np.int64)
+        keys = self.owners * pattern.size + slots
+        self._cuts = np.searchsorted(keys, np.add.outer(borders, np.arange(self.count) * pattern.size))
 
     def combine(self, weights: Array) -> Array:
         entries = np.zeros(self.pattern.size)
@@ -99,11 +106,28 @@ def build_stack(n: int, triangles: Sequence[tuple[Array, Array]]) -> Stack:
     stored, filled = sum(map(len, values)), len(values) * pattern.size
     memory.require(min(24 * stored, 8 * filled), "storing the matrices")
     if filled > 2.5 * stored:  # a scattered value takes 20 bytes with its indices, a joint one 8
-        return ScatteredStack(pattern, slots, values, shifts)
+        return ScatteredStack(
+            pattern, np.cumsum([0, *map(len, slots)]), np.concatenate(slots), np.concatenate(values), shifts
+        )
     joint = np.zeros((len(values), pattern.size))
     for row, own_slots, own in zip(joint, slots, values, strict=True):
         row[own_slots if own.size < pattern.size else slice(None)] = own
     return JointStack(pattern, joint, shifts)
+
+
+def stack_of_entries(n: int, count: int, *groups: tuple[Any, Any, Any, Any]) -> ScatteredStack:
+    """From groups of (matrix, row, column, value), each broadcast, with row ≤ column. Repeated entries add up."""
+    owners, rows, columns, values = map(
+        np.concatenate, zip(*(np.broadcast_arrays(*group) for group in groups), strict=True)
+    )
+    memory.require(100.0 * values.size, "storing the matrices")
+    union, slots = np.unique(rows.astype(np.int64) * n + columns, return_inverse=True)
+    by_matrix = sparse.csr_array((values.astype(float), (owners, slots)), (count, max(union.size, 1)))
+    by_matrix.sum_duplicates()
+    pattern = Pattern(n, *np.divmod(union, n))
+    return ScatteredStack(
+        pattern, by_matrix.indptr.astype(np.int64), by_matrix.indices, by_matrix.data, np.zeros(count)
+    )
 
 
 def _take_shift(n: int, values: Array, diagonal: Array) -> float:

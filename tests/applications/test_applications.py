@@ -52,11 +52,13 @@ def test_connectivity_of_paths_and_stars(n):
 
 def test_connectivity_of_complete_and_disconnected_graphs():
     assert_solved(algebraic_connectivity(np.ones((6, 6)), rtol=1e-4), 2 / 5)
-    assert_brackets(algebraic_connectivity(graph(5, [(0, 1), (2, 3), (3, 4)])), 0)
+    with pytest.warns(UserWarning, match="2 components"):
+        assert_brackets(algebraic_connectivity(graph(5, [(0, 1), (2, 3), (3, 4)])), 0)
 
 
 def test_a_singular_design_has_the_value_zero():
-    assert_brackets(e_optimal_design([[1, 2, 3], [1, 0, 1]]), 0)
+    with pytest.warns(UserWarning, match="2 candidates cannot determine 3 columns"):
+        assert_brackets(e_optimal_design([[1, 2, 3], [1, 0, 1]]), 0)
 
 
 @pytest.mark.parametrize(

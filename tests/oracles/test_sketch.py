@@ -7,8 +7,8 @@ from support import METHODS, assert_brackets, dual_value, symmetric, top_eigenva
 
 import fomcore
 from fomcore import memory, threads
-from fomcore.proofs.dense import prove_top
 from fomcore.proofs.lanczos import SparseAction
+from fomcore.proofs.top import Prover
 
 BULK = np.linspace(-1, 0.9, 110)
 SPECTRA = {
@@ -28,6 +28,7 @@ def with_spectrum(values, seed=0):
 @pytest.fixture
 def no_room_for_a_proof(monkeypatch):
     monkeypatch.setattr("fomcore.proofs.dense.memory_needed", lambda n: 1e30)
+    monkeypatch.setattr("fomcore.proofs.top.MOST_SPARSE_WORK", 0)
 
 
 @pytest.mark.parametrize("name", SPECTRA)
@@ -39,8 +40,9 @@ def test_both_certificates_on_hard_spectra(name):
         for accuracy in (0.3, 1e-3):
             low, high = SparseAction(stack.pattern, entries).enclose(np.random.default_rng(seed), accuracy)
             assert low <= bottom and top <= high <= top + 2 * accuracy
-    assert top <= prove_top(stack.pattern, entries, top + 1e-9, 1.0) <= top + 1e-8
-    assert top <= prove_top(stack.pattern, entries, top - 1e-9, 1e-6) <= top + 1e-5  # a false claim is not accepted
+    prover = Prover(stack.pattern)
+    assert top <= prover.bound(entries, top + 1e-9, 1.0)[0] <= top + 1e-8
+    assert top <= prover.bound(entries, top - 1e-9, 1e-6)[0] <= top + 1e-5  # a false claim is not accepted
 
 
 @pytest.mark.parametrize("proved", [True, False])

@@ -1,0 +1,54 @@
+"""Translate a solve into an application's terms."""
+
+import math
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..interaction import users_frame
+from ..problems.eigenvalue import EigenvalueProblem
+from ..problems.saddle import SaddleProblem
+from ..result import Result
+from ..solve import solve
+
+
+def minimise(problem: SaddleProblem, options: dict[str, Any], least: float, most: float) -> Result:
+    """The optimum is known to lie between `least` and `most`, so no bound that is reported is worse."""
+    return _translated(problem, options, 1, least, most)
+
+
+def maximise(negated: SaddleProblem, options: dict[str, Any], most: float = math.inf) -> Result:
+    """A least eigenvalue between 0 and `most`, as the largest one of the negated matrices."""
+    return _translated(negated, options, -1, 0.0, most)
+
+
+def _translated(problem: SaddleProblem, options: dict[str, Any], sign: int, least: float, most: float) -> Result:
+    def translate(bounds: Any) -> Any:
+        lower, upper = (bounds.lower, bounds.upper) if sign > 0 else (-bounds.upper, -bounds.lower)
+        lower, upper = np.maximum(lower, least), np.minimum(upper, most)
+        if np.ndim(lower):
+            return replace(bounds, lower=lower, upper=upper)
+        return replace(bounds, lower=float(lower) + 0.0, upper=float(upper) + 0.0)  # never −0
+
+    if callable(callback := options.get("callback")):
+        options = options | {"callback": lambda progress: callback(translate(progress))}
+    result = solve(problem, **options)
+    return replace(translate(result), history=translate(result.history))
+
+
+def known(value: float, x: Array, dual: Array, options: dict[str, Any]) -> Result:
+    """The result of a problem whose answer is plain. The options are checked all the same."""
+    plain = {name: option for name, option in options.items() if name != "x0"}
+    result = minimise(EigenvalueProblem([[[0.0]]]), plain | {"callback": None}, -math.inf, math.inf)
+    bounds = np.full(len(result.history), value)
+    history = replace(result.history, lower=bounds, upper=bounds)
+    dual = dual / np.linalg.norm(dual)
+    return replace(result, x=x, lower=value, upper=value, history=history, dual=None if result.dual is None else dual)
+
+
+def explain(message: str) -> None:
+    """For input that has an answer, but is probably not what was meant."""
+    warnings.warn(message, UserWarning, users_frame())

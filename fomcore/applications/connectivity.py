@@ -1,0 +1,120 @@
+"""Make a graph as well connected as can be: the largest λ_2 of its Laplacian, over weights or over edges."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..arrays import ROUNDING, Array, as_integer
+from ..domains import CappedSimplex, Domain, Simplex
+from ..graph import Edges, as_edges
+from ..problems.eigenvalue import EigenvalueProblem
+from ..problems.implicit import Filled
+from ..result import Result, Status
+from ..storage.stack import stack_of_entries
+from .answers import explain, known, maximise
+from .graphs import EdgeResult
+from .selections import select_from
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SelectionResult(EdgeResult):
+    """A result whose x holds shares of the candidate edges, with a real choice of them."""
+
+    selected: Array  # budget × 2
+    achieved: float  # the λ_2 of that choice
+
+    def summary(self) -> dict[str, str]:
+        return super().summary() | {"choice": f"{len(self.selected)} edges, with λ₂ = {self.achieved:.12g}"}
+
+
+def algebraic_connectivity(adjacency: Any, **options: Any) -> EdgeResult:
+    """The largest λ_2 of the Laplacian, over weights ≥ 0 on the edges that sum to 1.
+
+    Every non-zero is an edge. `result.x` holds the weights of `result.edges`, and attains `result.lower`.
+    """
+    graph = as_edges("adjacency", adjacency, weighted=False)
+    n, m = len(graph.nodes), len(graph.ends)
+    if not m:
+        raise ValueError("adjacency has no edges to put weight on")
+    graph, domain = replace(graph, weights=np.ones(m)), Simplex(m)
+    most = 2 / (n - 1)  # the trace is 2
+    result = _if_disconnected(graph, domain, options)
+    result = result or maximise(_negated(graph, None, domain, most), options, most * (1 + ROUNDING))
+    return EdgeResult(**vars(result), edges=graph.ends, nodes=graph.nodes)
+
+
+def select_edges(candidates: Any, budget: int, fixed: Any = None, **options: Any) -> SelectionResult:
+    """Keep `budget` of the candidate edges, beside the fixed ones, for the largest λ_2 of the weighted Laplacian.
+
+    `lower` and `upper` bracket the best λ_2 over shares in [0, 1], so no choice beats `upper`.
+    `result.selected` is a real choice, and `result.achieved` its λ_2.
+    """
+    free, kept = _on_the_same_nodes(candidates, fixed)
+    n, m, budget = len(free.nodes), len(free.ends), as_integer("budget", budget)
+    if budget > m:
+        raise ValueError(f"budget must be at most the number of candidate edges, {m:,}, not {budget:,}")
+    if n < 2:
+        raise ValueError("a graph of one node has no λ₂")
+    whole = replace(free, ends=np.vstack([free.ends, kept.ends]), weights=np.append(free.weights, kept.weights))
+    domain = CappedSimplex(max(m, 1), budget)
+    most = float((whole if budget else kept).adjacency.sum(axis=1).min()) * n / (n - 1)  # Fiedler's bound
+    if result := _if_disconnected(whole if budget else kept, domain, options):
+        chosen, achieved = np.argsort(-free.weights, kind="stable")[:budget], 0.0
+    else:
+        problem = _negated(free, kept, domain, most)
+        result = maximise(problem, options if m else options | {"x0": None}, most * (1 + ROUNDING))
+        limit = 0 if result.status == Status.INTERRUPTED else options.get("time_limit")
+        deadline = math.inf if limit is None else time.perf_counter() + 1.1 * limit - result.seconds
+        chosen, achieved = select_from(problem, free, kept, result.x[:m], budget, options.get("seed", 0), deadline)
+    return SelectionResult(
+        **vars(replace(result, x=result.x[:m])), edges=free.ends, nodes=free.nodes,
+        selected=free.ends[np.sort(chosen)], achieved=min(achieved, result.upper),
+    )  # fmt: skip
+
+
+def _negated(free: Edges, kept: Edges | None, domain: Domain, most: float) -> Filled:
+    """Minus the Laplacians, with the eigenvalue 0 of the ones moved to twice the `most` that λ_2 can be."""
+    n, m = len(free.nodes), domain.center.size
+    groups = []
+    for owners, graph in ((np.arange(len(free.ends)), free), (m, kept)):
+        if graph is not None:
+            (i, j), weights = graph.ends.T, graph.weights
+            groups += [(owners, i, i, -weights), (owners, j, j, -weights), (owners, i, j, weights)]
+    problem = EigenvalueProblem.from_stack(stack_of_entries(n, m + 1, *groups), n, domain)
+    return Filled(problem, -2 * most / n, laplacian=True)
+
+
+def _if_disconnected(graph: Edges, domain: Domain, options: dict[str, Any]) -> Result | None:
+    count, parts = connected_components(graph.adjacency, directed=False)
+    if count == 1:
+        return None
+    apart = graph.nodes[int(np.argmax(parts != parts[0]))]
+    explain(
+        f"The graph has {count:,} components: no path leads from node {graph.nodes[0]!r} to node {apart!r}. "
+        "So λ₂ is 0 whatever is chosen; solve each component by itself, or add edges."
+    )
+    indicator = (parts == parts[0]) - np.mean(parts == parts[0])
+    return known(0.0, domain.center, indicator[:, None], options)
+
+
+def _on_the_same_nodes(candidates: Any, fixed: Any) -> tuple[Edges, Edges]:
+    """Graphs with labels are matched by them, and matrices by position."""
+    free = as_edges("candidates", candidates)
+    kept = as_edges("fixed", sparse.coo_array((len(free.nodes),) * 2) if fixed is None else fixed)
+    for name, graph in (("candidates", free), ("fixed", kept)):
+        for k in np.flatnonzero(graph.weights < 0)[:1]:
+            first, second = (graph.nodes[end] for end in graph.ends[k])
+            raise ValueError(f"{name}: the edge {first!r} – {second!r} has the negative weight {graph.weights[k]:g}")
+    if free.labelled and kept.labelled:
+        position = {node: k for k, node in enumerate(dict.fromkeys([*free.nodes, *kept.nodes]))}
+        moved = np.sort(np.array([position[node] for node in kept.nodes])[kept.ends], axis=1)
+        return replace(free, nodes=list(position)), replace(kept, nodes=list(position), ends=moved)
+    if len(free.nodes) != len(kept.nodes):
+        raise ValueError(f"candidates has {len(free.nodes):,} nodes, but fixed has {len(kept.nodes):,}")
+    nodes = kept.nodes if kept.labelled else free.nodes
+    return replace(free, nodes=nodes), replace(kept, nodes=nodes)

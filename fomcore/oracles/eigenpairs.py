@@ -1,0 +1,130 @@
+"""An oracle from the few eigenpairs that carry weight, for large sparse matrices.
+
+The vectors of the last call are improved by inverse iteration with a sparse factorisation or, where that
+would fill in, by a Chebyshev filter. A Y on those vectors is feasible however far they have converged.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .. import limits, memory
+from ..arrays import Array
+from ..methods.protocol import Evaluation
+from ..problems.implicit import Filled
+from .estimating import EstimatingOracle, rayleigh_ritz
+
+BLOCK, MOST_VECTORS = 8, 64
+MOST_SWEEPS = 40
+ACCURACY = 1e-4  # a sweep that changes φ_μ by less than this share of μ is the last
+COVERED = 5.0  # the vectors should reach this many μ below the top
+FILTER_GAIN, MOST_DEGREE = 3.0, 200  # the natural logarithm of what the filter does to the top
+
+
+def _softmax(descending: Array, smoothing: float) -> tuple[float, Array]:
+    weights = np.exp(np.maximum(descending - descending[0], -600 * smoothing) / smoothing)
+    return float(descending[0]) + smoothing * math.log(weights.sum()), weights
+
+
+class EigenpairOracle(EstimatingOracle):
+    name = "eigenpairs"
+
+    def __init__(self, problem: Filled, keep_dual: bool, seed: int) -> None:
+        super().__init__(problem, keep_dual, seed)
+        self._most = min(MOST_VECTORS, self.n - self.deflated)
+        memory.require(64.0 * self.n * BLOCK + 100 * self.stack.pattern.size, f"the eigenpairs at n = {self.n:,}")
+        self._vectors, self._values = self._random(min(BLOCK, self._most)), np.empty(0)
+        self._factor = self.prover.factor if self.prover.has_small_separators else None
+        self.quick_proofs = self.quick_proofs or self._factor is not None
+
+    def _random(self, count: int) -> Array:
+        return self.generator.standard_normal((self.n, count))
+
+    def compute(self, x: Array, smoothing: float, order: int) -> Evaluation:
+        entries, first = self.entries(x), not self._values.size
+        multiply = self.stack.pattern.action(entries) if self.deflated else self.action(entries)
+        if not first and smoothing <= self.coarsest_smoothing:
+            self._widen(smoothing)
+        improve = self._inverse(entries, multiply) or self._filter(entries, multiply)
+        reached, change = -math.inf, math.inf
+        for _ in range(MOST_SWEEPS):
+            limits.checkpoint()
+            self._project(improve(self._vectors), multiply)
+            values = self._values
+            served = max(min(smoothing, float(values[0] - values[-1]) / COVERED), 1e-12 * abs(values[0]), 1e-300)
+            before, reached = reached, _softmax(values, served)[0]
+            if (change := abs(reached - before)) <= max(ACCURACY * served, 1e-13 * abs(reached)):
+                break
+        if first:
+            self.coarsest_smoothing = (
+                max(float(values[0] - values[-1]) / COVERED, 1e-3 * abs(values[0]) * self.deflated) or smoothing
+            )
+
+        value, weights = _softmax(values, smoothing)
+        kept = weights > 1e-12
+        factor = self._vectors[:, kept] * np.sqrt(weights[kept])
+        tangent = self.sharp_tangent(np.ascontiguousarray(factor / np.linalg.norm(factor)))
+        linear = float(self.linear @ x)
+        bias = max(values[0] + linear - tangent.intercept - float(tangent.slope @ x), 0.0)
+        at_x = self.estimated(x, entries, float(values[0]), smoothing, tangent)
+        return replace(
+            at_x, value=value + linear - smoothing * math.log(self.n), noise=change + 1e-13 * abs(value), bias=bias
+        )
+
+    def _widen(self, smoothing: float) -> None:
+        count = self._values.size
+        if self._values[0] - self._values[-1] < COVERED * smoothing / 2 and count < self._most:
+            self._vectors = np.hstack([self._vectors, self._random(min(BLOCK, self._most - count))])
+
+    def _project(self, block: Array, multiply: Callable[[Array], Array]) -> None:
+        if self.deflated:
+            block -= np.ones(self.n) @ block / self.n
+        self._values, combinations = rayleigh_ritz(block.T @ block, block.T @ multiply(block))
+        self._vectors = block @ combinations
+        if lost := block.shape[1] - self._values.size:  # the others were drowned by the top ones
+            self._vectors = np.hstack([self._vectors, self._random(lost)])
+
+    def _inverse(self, entries: Array, multiply: Callable[[Array], Array]) -> Callable[[Array], Array] | None:
+        """(θ·I − A)⁻¹ for a θ a little above λ_max."""
+        if self._factor is None:
+            return None
+        scale = float(np.abs(entries).max(initial=0)) or 1.0
+        if self.deflated:
+            level = step = 1e-2 * abs(self._values[0]) + 1e-13 * scale if self._values.size else 1e-10 * scale
+        else:
+            self._project(self._vectors, multiply)
+            step = max(float(self._values[0] - self._values[-1]) / 2, 1e-10 * scale)
+            level = float(self._values[0]) + step
+        while self._factor.factor(entries, level):
+            limits.checkpoint()
+            level, step = level + step, 4 * step
+        return self._factor.solve
+
+    def _filter(self, entries: Array, multiply: Callable[[Array], Array]) -> Callable[[Array], Array]:
+        """A Chebyshev polynomial that is small on the spectrum below the block's, and large above."""
+        bottom = -self.stack.pattern.ceiling(-entries) + min(self.fill, 0.0) * self.n * (not self.deflated)
+        self._project(self._vectors, multiply)
+
+        def apply(block: Array) -> Array:
+            top, cut = float(self._values[0]), float(self._values[-1])
+            cut = min(cut, top - 1e-4 * (top - bottom))
+            middle, radius = (cut + bottom) / 2, (cut - bottom) / 2
+            if not radius > 0:
+                return block
+            degree = min(math.ceil(FILTER_GAIN / math.acosh((top - middle) / radius)), MOST_DEGREE)
+            shifted = self.stack.pattern.action(entries * (2 / radius))
+            older, current = block, (multiply(block) - middle * block) / radius
+            for k in range(1, degree):
+                limits.checkpoint()
+                product = shifted(current) if self.deflated or not self.fill else multiply(current) * (2 / radius)
+                product -= older
+                product -= (2 * middle / radius) * current
+                older, current = current, product
+                if self.deflated and k % 4 == 0:  # the ones would outgrow all else
+                    current -= np.ones(self.n) @ current / self.n
+                    older = older - np.ones(self.n) @ older / self.n
+            return current
+
+        return apply

@@ -1,0 +1,167 @@
+"""The engines for sparse structure, held to the exact oracle and to CVXPY on small problems."""
+
+import tracemalloc
+
+import cvxpy
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.linalg import eigvalsh_tridiagonal
+from support import METHODS, assert_brackets, cvxpy_optimum, grid, laplacian, random_graph, top_eigenvalue, unfinished
+
+from fomcore import Ball, Box, CappedSimplex, EigenvalueProblem, solve
+from fomcore.applications import algebraic_connectivity, lovasz_theta, max_cut_bound, select_edges
+from fomcore.engines import choice
+from fomcore.oracles import factor
+from fomcore.proofs import top
+
+
+@pytest.fixture
+def special(monkeypatch):
+    """Small problems go to the special engines, and no other takes over."""
+    monkeypatch.setattr(choice, "DEAR_NEWTON_STEP", 0)
+    monkeypatch.setattr(choice, "DENSE_UP_TO", 0)
+
+
+@pytest.fixture(params=["lapack", "lanczos"])
+def route(request, monkeypatch):
+    if request.param == "lanczos":
+        monkeypatch.setattr(factor, "DENSE_UP_TO", 0)
+
+
+def entry(n, i, j, value=1.0):
+    return sparse.coo_array(([value, value], ([i, j], [j, i])), (n, n))
+
+
+def agree(result, exact):
+    assert result.lower <= exact.upper and exact.lower <= result.upper
+
+
+@pytest.mark.parametrize(
+    ("domain", "constrain"),
+    [
+        (Box(-0.3, 0.5), lambda x: [x >= -0.3, x <= 0.5]),
+        (Box(-np.inf, np.inf), lambda x: []),
+        (Ball(np.zeros(40), 1), lambda x: [cvxpy.norm(x) <= 1]),
+        (None, lambda x: [x >= 0, sum(x) == 1]),
+        (CappedSimplex(40, 7), lambda x: [x >= 0, x <= 1, sum(x) == 7]),
+    ],
+)
+def test_the_thin_factor_brackets_cvxpy(special, route, generator, domain, constrain):
+    places = generator.permutation(np.column_stack(np.triu_indices(24, 1)))
+    matrices = [entry(24, *places[j], 1 + generator.random()) + entry(24, *places[j + 1], -1) for j in range(40)]
+    offset = (random_graph(24, 0.3) + sparse.diags_array(generator.random(24))).toarray()
+    result = solve(EigenvalueProblem(matrices, offset, domain), rtol=1e-5, return_dual=True)
+    assert result.oracle == "factor" and result.failure_probability == 0
+    assert_brackets(result, cvxpy_optimum(matrices, offset, constrain), 1e-7)
+    assert top_eigenvalue(matrices, result.x, offset) <= result.upper
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_lovasz_number_agrees_with_the_exact_oracle(special, route, seed):
+    graph = random_graph(30, 0.4, seed)
+    result = lovasz_theta(graph, rtol=1e-6, return_dual=True)
+    agree(result, lovasz_theta(graph, rtol=1e-8, oracle="exact"))
+    dual, matrix = result.dual @ result.dual.T, np.ones((30, 30))
+    matrix[tuple(result.edges.T)] = matrix[tuple(result.edges.T[::-1])] = result.x
+    assert result.oracle == "factor" and np.linalg.eigvalsh(matrix)[-1] <= result.upper
+    assert result.lower <= np.vdot(dual, 1 - graph.toarray()) - 29 * abs(dual * graph.toarray()).sum()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_unit_rows_agree_with_the_exact_oracle(special, seed):
+    upper = sparse.triu(random_graph(50, 0.08, seed)).tocsr()
+    upper.data = np.random.default_rng(seed).standard_normal(upper.nnz) * 10.0 ** (
+        np.arange(upper.nnz) % (1 + 2 * seed)
+    )
+    graph = upper + upper.T
+    result = max_cut_bound(graph, rtol=1e-7, return_dual=True)
+    agree(result, max_cut_bound(graph, rtol=1e-8, oracle="exact"))
+    assert result.oracle == "factor" and np.linalg.norm(result.dual, axis=1) == pytest.approx(50**-0.5)
+    assert result.lower <= 50 * np.vdot(result.dual, laplacian(graph) @ result.dual) / 4
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("graph", [grid(4, 30), random_graph(40, 0.3)], ids=["factorised", "filtered"])
+def test_eigenpairs_serve_every_method(graph, method):
+    exact = algebraic_connectivity(graph, rtol=1e-5, oracle="exact")
+    with unfinished():
+        result = algebraic_connectivity(graph, method=method, oracle="eigenpairs", atol=0.05 * exact.upper, max_iter=60)
+    weighted = sparse.coo_array((result.x, result.edges.T), graph.shape)
+    assert result.oracle == "eigenpairs" and (result.status == "optimal" or method in METHODS[2:])
+    assert result.lower <= np.linalg.eigvalsh(laplacian(weighted + weighted.T).toarray())[1] <= 1.2 * result.lower
+    assert (result.history.lower <= exact.upper).all() and (exact.lower <= result.history.upper).all()
+
+
+def test_a_long_path_reaches_its_closed_form():
+    result = algebraic_connectivity(grid(1, 3000))
+    assert result.oracle == "eigenpairs" and result.gap <= 1e-3 * result.upper
+    assert_brackets(result, 12 / (3000 * (3000**2 - 1)))
+
+
+def test_structure_is_found_in_a_users_own_problem():
+    graph, path = random_graph(90, 0.2), grid(1, 300)
+    free = [entry(90, i, j) for i, j in zip(*sparse.triu(graph).nonzero(), strict=True)]
+    theta = solve(EigenvalueProblem(free, np.ones((90, 90)), Box(-np.inf, np.inf)), rtol=1e-5)
+    agree(theta, lovasz_theta(graph, rtol=1e-5))
+
+    edges = [-laplacian(entry(300, i, i + 1)) for i in range(299)]
+    weights = solve(EigenvalueProblem(edges, np.full((300, 300), -1e-3)))
+    assert_brackets(weights, -12 / (300 * (300**2 - 1)))
+
+    diagonal = [entry(300, i, i, -1e3) for i in range(300)]
+    rows = solve(EigenvalueProblem(diagonal, laplacian(path) / 4), rtol=1e-6)
+    assert_brackets(rows, (299 - 2e3) / 300)
+    assert [result.oracle for result in (theta, weights, rows)] == ["factor", "eigenpairs", "factor"]
+
+
+@pytest.mark.parametrize(("roughness", "rtol", "oracle"), [(1, 1e-4, "eigenpairs"), (0, 5e-3, "sketch")])
+def test_large_banded_matrices_take_eigenpairs_unless_their_top_is_crowded(generator, roughness, rtol, oracle):
+    band = sparse.diags_array([np.ones(2999)] * 2, offsets=[1, -1])
+    waves = np.cos(np.linspace(0, [5, 7, 11], 3000)).T + roughness * generator.standard_normal((3, 3000))
+    matrices = [band + sparse.diags_array(wave) for wave in waves]
+    result = solve(EigenvalueProblem(matrices), rtol=rtol)
+    combined = sum(weight * matrix for weight, matrix in zip(result.x, matrices, strict=True))
+    assert (result.oracle, result.failure_probability) == (oracle, 0)
+    assert result.lower <= eigvalsh_tridiagonal(combined.diagonal(), combined.diagonal(1))[-1] <= result.upper
+
+
+def test_an_engine_that_stalls_hands_over(monkeypatch):
+    monkeypatch.setattr(choice, "DEAR_NEWTON_STEP", 0)
+    diagonal = [entry(20, i, i, -0.5) for i in range(20)]  # too weak to make the diagonal of Y equal
+    offset = laplacian(random_graph(20, 0.3)).toarray()
+    result = solve(EigenvalueProblem(diagonal, offset), rtol=1e-6)
+    assert result.oracle == "exact"
+    assert_brackets(result, cvxpy_optimum(diagonal, offset), 1e-7)
+
+
+@pytest.mark.parametrize(
+    "application", [max_cut_bound, algebraic_connectivity, lambda graph, **o: select_edges(graph, 7000, **o)]
+)
+def test_no_dense_matrix_is_held(application):
+    graph = grid(50, 100)
+    with unfinished():
+        application(graph, max_iter=1)
+        tracemalloc.start()
+        result = application(graph, max_iter=3)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5000**2 and result.failure_probability == 0  # an eighth of one
+
+
+def test_where_no_proof_fits_the_result_says_so(monkeypatch):
+    monkeypatch.setattr(top, "MOST_DENSE_ROWS", 0)
+    monkeypatch.setattr(top, "MOST_SPARSE_WORK", 0)
+    graph = random_graph(300, 0.03)
+    result = max_cut_bound(graph)
+    monkeypatch.undo()
+    assert 0 < result.failure_probability < 1e-9
+    agree(result, max_cut_bound(graph, rtol=1e-6))
+
+
+def test_a_start_is_taken(special):
+    graph = random_graph(40, 0.2)
+    for application in (max_cut_bound, lovasz_theta):
+        solved = application(graph, rtol=1e-6)
+        with unfinished():
+            assert application(graph, x0=solved.x, max_iter=1, rtol=1e-9).upper <= solved.upper * (1 + 1e-6)

@@ -1,0 +1,131 @@
+"""A solve and its host: limits, forks, threads and the cache of kernels. Nothing here depends on speed."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+from support import ROOT, assert_brackets, unfinished
+
+import fomcore
+from fomcore import limits, threads
+from fomcore.oracles import exact, hessian
+from fomcore.proofs import dense
+
+
+def python(program, folder=ROOT, **environment):
+    command = [sys.executable, "-c", program]
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | environment, capture_output=True, text=True, timeout=240
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+@pytest.fixture(scope="module")
+def problem():
+    return fomcore.random_problem(60, 30, "gaussian")
+
+
+@pytest.mark.parametrize("status", ["interrupted", "time_limit"])
+def test_a_limit_reaches_inside_a_newton_step(problem, monkeypatch, status):
+    optimum, blocks, add_gram = fomcore.solve(problem, rtol=1e-9).upper, [], hessian.add_gram
+
+    def first_block(*arguments):
+        blocks.append(1)
+        if status == "interrupted":
+            signal.raise_signal(signal.SIGINT)
+        else:
+            monkeypatch.setattr(limits, "time", SimpleNamespace(perf_counter=lambda: 1e18))
+        return add_gram(*arguments)
+
+    monkeypatch.setattr(hessian, "add_gram", first_block)
+    with unfinished():
+        result = fomcore.solve(problem, rtol=1e-9, time_limit=1000)
+    assert (result.status, len(blocks)) == (status, 1)
+    assert_brackets(result, optimum)
+
+
+@pytest.mark.parametrize("method", ["auto", "hybrid"])
+def test_a_step_that_cannot_end_in_time_does_not_start(problem, monkeypatch, method):
+    optimum = fomcore.solve(problem, rtol=1e-9).upper
+    monkeypatch.setattr(exact.costs, "exact_gradient", lambda stack: 1e6)
+    monkeypatch.setattr(exact, "Reduction", None)
+    with unfinished():
+        result = fomcore.solve(problem, method, oracle="exact", time_limit=1000)
+    assert (result.status, result.iterations) == ("time_limit", 0)
+    assert_brackets(result, optimum)
+
+
+def test_newton_steps_are_left_out_when_there_is_no_time_for_them(problem, monkeypatch):
+    monkeypatch.setattr(exact.costs, "newton_step", lambda stack, rows: 1e9)
+    monkeypatch.setattr(limits, "allows", lambda seconds: seconds < 1e3)
+    assert exact.ExactOracle(problem, False).newton_cost(5) == float("inf")
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")
+def test_a_pool_forked_after_a_solve_works_and_the_start_method_stays_open():
+    program = """
+import multiprocessing, fomcore
+def upper(seed):
+    return fomcore.solve(fomcore.random_problem(40, 5, seed=seed), "hybrid").upper
+here = upper(0)
+multiprocessing.set_start_method("fork")
+with multiprocessing.Pool(1) as pool:
+    print(here, *pool.map(upper, [0]))
+"""
+    here, there = map(float, python(program))
+    assert there == pytest.approx(here, rel=1e-3)
+
+
+def test_an_edit_to_one_kernel_reaches_the_cached_kernels_that_call_it(tmp_path):
+    shutil.copytree(ROOT / "fomcore/kernels", tmp_path / "kernels", ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "kernels/caller.py").write_text(
+        "from . import kernel\nfrom .callee import answer\n@kernel()\ndef call():\n    return answer()\n"
+    )
+    for value in ("1", "22"):
+        (tmp_path / "kernels/callee.py").write_text(
+            f"from . import kernel\n@kernel()\ndef answer():\n    return {value}\n"
+        )
+        assert python("from kernels.caller import call; print(call())", tmp_path) == [value]
+    assert list(tmp_path.rglob("caller*.nbi"))
+
+
+def test_everything_runs_without_the_compiler():
+    program = """
+import numpy as np, fomcore
+from fomcore import applications
+from fomcore.engines import choice
+problem, ring = fomcore.random_problem(12, 3, "gaussian", 0.5), np.roll(np.eye(7), 1, 0) + np.roll(np.eye(7), -1, 0)
+results = [fomcore.solve(problem, rtol=1e-6), fomcore.solve(problem, oracle="sketch", rtol=0.3)]
+results.append(fomcore.solve(problem, "hybrid", atol=0.3))
+choice.DEAR_NEWTON_STEP = 0
+results += [applications.max_cut_bound(ring), applications.lovasz_theta(ring), applications.select_edges(ring, 6)]
+print(*(result.status for result in results))
+"""
+    assert python(program, NUMBA_DISABLE_JIT="1") == ["optimal"] * 6
+
+
+def test_the_threads_follow_the_load(monkeypatch):
+    clock, state = SimpleNamespace(now=0.0, used=0.0), threads._State()
+    monkeypatch.setattr(threads, "_state", state)
+    monkeypatch.setattr(threads, "time", SimpleNamespace(monotonic=lambda: clock.now, process_time=lambda: 0.0))
+    monkeypatch.setattr(threads.psutil, "cpu_times", lambda percpu: [SimpleNamespace(user=clock.used, system=0)] * 4)
+    monkeypatch.delattr(os, "sched_getaffinity", raising=False)
+    free = []
+    with threads.favour("blas"):
+        for share in (0.75, 1.0, 0.0):
+            clock.now, clock.used = clock.now + 1, clock.used + share
+            threads.follow_load()
+            free.append(state.free_cores)
+    assert free == [1, 1, 4]
+
+
+def test_no_call_of_lapack_in_a_proof_is_larger_than_a_strip(monkeypatch):
+    sizes, factorise = [], dense.lapack.dpotrf
+    monkeypatch.setattr(dense.lapack, "dpotrf", lambda a, **options: sizes.append(len(a)) or factorise(a, **options))
+    result = fomcore.solve(fomcore.random_problem(2500, 3, density=0.01), rtol=0.3, oracle="sketch")
+    assert result.failure_probability == 0 and sizes[-3:] == [1024, 1024, 452]
