@@ -7,6 +7,7 @@ dependencies:
   - h5py>=3.11
   - numba>=0.61
   - numpy>=2.0
+  - openpyxl>=3.1
   - psutil>=5.9
   - qdldl-python>=0.1.7.post5
   - scipy>=1.16

@@ -5,7 +5,7 @@ import importlib
 
 from .common import save
 
-NAMES = ("iteration", "kernels", "startup", "large", "peers")
+NAMES = ("iteration", "kernels", "startup", "host", "reading", "large", "graphs", "peers")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Run on an otherwise idle machine.")

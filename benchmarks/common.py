@@ -3,6 +3,8 @@
 import json
 import multiprocessing
 import os
+import re
+import resource
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,9 +13,10 @@ from typing import Any
 
 import numba
 import psutil
+from threadpoolctl import threadpool_info
 
+from fomcore.files.saving import write_whole
 from fomcore.reproduce.provenance import provenance
-from fomcore.reproduce.store import write_whole
 
 FORMAT = 1
 RESULTS = Path(__file__).parent / "results"
@@ -33,6 +36,13 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
 
 def median_run(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
     return sorted((timed(work) for _ in range(repeats)), key=lambda run: run[0])[repeats // 2]
+
+
+def peak_bytes() -> float:
+    """Of this process. The system's own count would include the parent that it was started from."""
+    with suppress(OSError):
+        return 1024.0 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def isolated(function: Callable[..., Any], *arguments: Any, seconds: float = 3600, gigabytes: float = 20) -> Any:
@@ -69,6 +79,18 @@ def _answer(sender: Any, function: Callable[..., Any], arguments: tuple[Any, ...
     sender.send(function(*arguments))
 
 
+def _blas_kernels() -> str:
+    return ", ".join(
+        sorted(
+            {
+                f"{own['internal_api']} {own.get('architecture', '')}"
+                for own in threadpool_info()
+                if own["user_api"] == "blas"
+            }
+        )
+    )
+
+
 def save(name: str, rows: list[Row]) -> None:
-    stored = {"format": FORMAT, **provenance(), "threads": THREADS, "rows": rows}
+    stored = {"format": FORMAT, **provenance(), "threads": THREADS, "blas": _blas_kernels(), "rows": rows}
     write_whole(RESULTS / f"{name}.json", json.dumps(stored, indent=1, allow_nan=False) + "\n")

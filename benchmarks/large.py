@@ -1,14 +1,12 @@
 """A whole certified solve with the sketch, beside one dense eigendecomposition of the same size."""
 
-import resource
-import sys
 from collections.abc import Iterator
 
 import numpy as np
 
 import fomcore
 
-from .common import Row, isolated, timed
+from .common import Row, isolated, peak_bytes, timed
 
 CASES = [(3200, 0.1), (6400, 0.1), (12800, 0.1), (100_000, 2e-4)]
 LARGEST_DENSE = 12800
@@ -34,7 +32,7 @@ def _solve(n: int, density: float) -> Row:
         "iterations": result.iterations,
         "relative_gap": result.gap / norm,
         "failure_probability": result.failure_probability,
-        "peak_bytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024),
+        "peak_bytes": peak_bytes(),
     }
 
 

@@ -1,6 +1,8 @@
 """Time to a certified gap: fomcore beside SCS, Clarabel, SDPA, CSDP and the plain transcription."""
 
+import statistics
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +22,7 @@ CASES = [
     ("max-cut", 250, 250, ("1e-3", "1e-5")),
 ]
 LIMITS = {"seconds": 60, "gigabytes": 8}  # of one run's process
+QUICK = 1.0  # seconds; a run below it is timed three times
 LOOSEST, TIGHTEST = 1e-1, 1e-12
 
 
@@ -36,7 +39,9 @@ def measure() -> Iterator[Row]:
             elif problem in FAMILIES and n >= hopeless.get(name, n + 1):
                 outcomes[name] = dict.fromkeys(targets, _without(f"not run: limit at n = {hopeless[name]}"))
             else:
-                outcomes[name] = {target: row | {"version": version} for target, row in _ladder(name, case, gaps)}
+                outcomes[name] = {
+                    target: row | {"version": version} for target, row in ladder(name, partial(build, *case), gaps)
+                }
                 if all(row.get("setting") == LOOSEST and row["seconds"] is None for row in outcomes[name].values()):
                     hopeless[name] = n
         if "paper" in targets and m == 100:
@@ -65,9 +70,11 @@ def _ours(case, targets) -> dict[str, Row]:
     return rows
 
 
-def _peer(name, case, setting) -> tuple[float, float]:
-    instance = build(*case)
+def _peer(name, make, setting) -> tuple[float, float]:
+    instance = make()
     seconds, y, Y = solvers.PEERS[name](instance.program, setting)
+    if seconds < QUICK:
+        seconds = statistics.median([seconds, *(solvers.PEERS[name](instance.program, setting)[0] for _ in range(2))])
     if not (np.isfinite(y).all() and np.isfinite(Y).all()):
         return seconds, np.inf
     with np.errstate(invalid="ignore", divide="ignore"):  # a very loose answer may be all zeros
@@ -75,13 +82,13 @@ def _peer(name, case, setting) -> tuple[float, float]:
     return seconds, upper - lower if np.isfinite(upper - lower) else np.inf
 
 
-def _ladder(name, case, gaps) -> Iterator[tuple[str, Row]]:
+def ladder(name, make, gaps, loosest=LOOSEST, limits=LIMITS) -> Iterator[tuple[str, Row]]:
     """Tighten the peer's tolerance until each gap is reached. Only the run that reaches it is charged."""
     step = 10**0.5 if name == "SCS" else 10.0  # an interior-point method gains a digit in an iteration or two
-    waiting, setting, failure = dict(gaps), LOOSEST, _without("gap not reached")
+    waiting, setting, failure = dict(gaps), loosest, _without("gap not reached")
     while waiting and setting > TIGHTEST / 2:
         try:
-            seconds, gap = isolated(_peer, name, case, setting, **LIMITS)
+            seconds, gap = isolated(_peer, name, make, setting, **limits)
         except LimitHit as limit:
             failure = _without(str(limit)) | {"setting": setting}
             break

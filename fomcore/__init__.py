@@ -8,7 +8,7 @@ True
 
 from . import theory
 from .domains import Ball, Box, CappedSimplex, Domain, Simplex
-from .files import load_problem
+from .files import load_graph, load_problem
 from .problems.eigenvalue import EigenvalueProblem
 from .problems.instances import random_problem
 from .problems.saddle import MatrixGame, SaddleProblem
@@ -26,6 +26,7 @@ __all__ = [
     "Result",
     "SaddleProblem",
     "Simplex",
+    "load_graph",
     "load_problem",
     "minimize",
     "random_problem",

@@ -21,7 +21,7 @@ class Graph:
     adjacency: sparse.csr_array
     nodes: Sequence[Any]
     description: str = ""  # what was read, if it comes from a file
-    odometry: "Graph | None" = None  # of a pose graph: its edges between consecutive poses
+    odometry: sparse.csr_array | None = None  # of a pose graph: its edges between consecutive poses
 
     def __repr__(self) -> str:
         return f"<Graph: {self.description or f'{len(self.nodes):,} nodes, {self.adjacency.nnz // 2:,} edges'}>"
@@ -60,7 +60,7 @@ def as_edges(name: str, graph: Any, weighted: bool = True) -> Edges:
     places, weights = Folder(n).triangle(name, matrix)
     ends = np.column_stack(np.divmod(places, n))
     kept = (ends[:, 0] != ends[:, 1]) & (weights != 0)
-    return Edges(range(n) if nodes is None else nodes, ends[kept], weights[kept], nodes is not None)
+    return Edges(list(range(n)) if nodes is None else nodes, ends[kept], weights[kept], nodes is not None)
 
 
 def _from_networkx(name: str, graph: Any, weighted: bool) -> tuple[Any, list[Any]]:

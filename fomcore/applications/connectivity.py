@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..arrays import ROUNDING, Array, as_integer
 from ..domains import CappedSimplex, Domain, Simplex
-from ..graph import Edges, as_edges
+from ..graph import Edges, Graph, as_edges
 from ..problems.eigenvalue import EigenvalueProblem
 from ..problems.implicit import Filled
 from ..result import Result, Status
@@ -52,7 +52,7 @@ def select_edges(candidates: Any, budget: int, fixed: Any = None, **options: Any
     """Keep `budget` of the candidate edges, beside the fixed ones, for the largest λ_2 of the weighted Laplacian.
 
     `lower` and `upper` bracket the best λ_2 over shares in [0, 1], so no choice beats `upper`.
-    `result.selected` is a real choice, and `result.achieved` its λ_2.
+    `result.selected` is a real choice, and `result.achieved` its λ_2. The odometry of a g2o file is always fixed.
     """
     free, kept = _on_the_same_nodes(candidates, fixed)
     n, m, budget = len(free.nodes), len(free.ends), as_integer("budget", budget)
@@ -60,7 +60,7 @@ def select_edges(candidates: Any, budget: int, fixed: Any = None, **options: Any
         raise ValueError(f"budget must be at most the number of candidate edges, {m:,}, not {budget:,}")
     if n < 2:
         raise ValueError("a graph of one node has no λ₂")
-    whole = replace(free, ends=np.vstack([free.ends, kept.ends]), weights=np.append(free.weights, kept.weights))
+    whole = _together(free, kept)
     domain = CappedSimplex(max(m, 1), budget)
     most = float((whole if budget else kept).adjacency.sum(axis=1).min()) * n / (n - 1)  # Fiedler's bound
     if result := _if_disconnected(whole if budget else kept, domain, options):
@@ -75,6 +75,10 @@ def select_edges(candidates: Any, budget: int, fixed: Any = None, **options: Any
         **vars(replace(result, x=result.x[:m])), edges=free.ends, nodes=free.nodes,
         selected=free.ends[np.sort(chosen)], achieved=min(achieved, result.upper),
     )  # fmt: skip
+
+
+def _together(first: Edges, second: Edges) -> Edges:
+    return replace(first, ends=np.vstack([first.ends, second.ends]), weights=np.append(first.weights, second.weights))
 
 
 def _negated(free: Edges, kept: Edges | None, domain: Domain, most: float) -> Filled:
@@ -104,6 +108,11 @@ def _if_disconnected(graph: Edges, domain: Domain, options: dict[str, Any]) -> R
 
 def _on_the_same_nodes(candidates: Any, fixed: Any) -> tuple[Edges, Edges]:
     """Graphs with labels are matched by them, and matrices by position."""
+    if isinstance(candidates, Graph) and candidates.odometry is not None:  # a pose graph brings fixed edges
+        closures = Graph(candidates.adjacency - candidates.odometry, candidates.nodes)
+        free, kept = _on_the_same_nodes(closures, fixed)
+        odometry = as_edges("candidates", candidates.odometry)
+        return free, _together(kept, odometry)
     free = as_edges("candidates", candidates)
     kept = as_edges("fixed", sparse.coo_array((len(free.nodes),) * 2) if fixed is None else fixed)
     for name, graph in (("candidates", free), ("fixed", kept)):

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..arrays import ROUNDING, Array, as_integer
 from ..problems.implicit import OuterProducts
@@ -29,7 +28,7 @@ class DesignResult(Result):
         return super().summary() | {"plan": plan}
 
 
-def e_optimal_design(points: ArrayLike, runs: int | None = None, **options: Any) -> DesignResult:
+def e_optimal_design(points: Any, runs: int | None = None, **options: Any) -> DesignResult:
     """The largest λ_min(Σ x_j p_j p_jᵀ) over weights x ≥ 0 that sum to 1, for one candidate p_j per row.
 
     `result.x` is each candidate's share of the measurements, and attains `result.lower`. With `runs`,

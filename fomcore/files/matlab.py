@@ -1,88 +1,122 @@
-"""MATLAB files: a cell array of matrices, an n × n × m array, or single matrices. Version 7.3 is HDF5."""
+"""MATLAB files. Version 7.3 is HDF5, and SciPy reads the older ones."""
 
-from pathlib import Path
+import io
+import warnings
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Array
-from .variables import Named, checked_sparse, choose, require_room
+from .matlab_layout import checked_elements
+from .sources import Source
+from .variables import Variable, array_variable, cell_variable, other_variable, require_room
+
+Found = Iterator[tuple[str, Variable]]
+DEEPEST = 8  # structures within structures
 
 
-def read(file: Path, variable: str | None) -> list[Named]:
-    import h5py
+def classic_variables(source: Source) -> dict[str, Variable]:
+    from scipy.io import loadmat, whosmat
 
-    variables = _read_hdf5(file, variable) if h5py.is_hdf5(file) else _read_classic(file, variable)
-    return [matrix for name, value in variables for matrix in _split(name, value)]
-
-
-def _split(name: str, value: Any) -> list[Named]:
-    """Named as MATLAB would index them."""
-    if isinstance(value, list):
-        parts = [(f"{name}{{{j}}}", cell) for j, cell in enumerate(value, 1)]
-    elif value.ndim == 3:
-        if value.shape[0] != value.shape[1]:
-            raise ValueError(f"{name} has shape {value.shape}, but MATLAB files must hold n × n × m")
-        parts = [(f"{name}(:, :, {j + 1})", value[:, :, j]) for j in range(value.shape[2])]
+    data, variables = source.read(), {}
+    if 0 in data[:4]:  # version 4, which has plain matrices alone
+        for name, shape, _ in whosmat(io.BytesIO(data)):
+            require_room(shape[:1], name)
+        parts: list[tuple[str, bytes | None]] = [("", data)]
     else:
-        parts = [(name, value)]
-    return [(label, checked_sparse(part, label) if sparse.issparse(part) else part) for label, part in parts]
+        parts = [(name, element and data[:128] + element) for name, element in checked_elements(data)]
+    for name, part in parts:
+        if part is None:
+            variables[name] = other_variable(name, "an object")
+            continue
+        with warnings.catch_warnings(action="error"):  # SciPy only warns of a variable that it cannot read
+            try:
+                loaded = loadmat(io.BytesIO(part), spmatrix=False)
+            except Warning as warning:
+                raise ValueError(f"it is damaged ({warning})") from None
+        for own, value in loaded.items():
+            if not own.startswith("__"):
+                variables.update(loaded_variables(own, value))
+    return variables
 
 
-def _read_classic(file: Path, variable: str | None) -> list[Named]:
-    from scipy import io
+def loaded_variables(name: str, value: Any) -> Found:
+    if sparse.issparse(value) or value.dtype.kind in "biufc":
+        yield name, array_variable(name, value.shape, lambda: value, matlab=True)
+    elif value.dtype.names and value.size == 1 and type(value) is np.ndarray:
+        for field in value.dtype.names:
+            yield from loaded_variables(f"{name}.{field}", value.flat[0][field])
+    elif value.dtype.names and type(value) is np.ndarray:  # an array of structures: each field is a list
+        for field in value.dtype.names:
+            yield from loaded_variables(f"{name}.{field}", value[field])
+    elif value.dtype == object and all(cell is not None for cell in value.flat):
+        cells = (
+            _one(own := f"{name}{{{j}}}", loaded_variables(own, cell)) for j, cell in enumerate(value.ravel("F"), 1)
+        )
+        yield name, cell_variable(list(cells))
+    else:
+        yield name, other_variable(name, "text" if value.dtype.kind in "US" else "an object")
 
-    try:
-        listed = [entry for entry in io.whosmat(str(file)) if entry[2] not in ("char", "struct", "object")]
-        shapes, kinds = ({entry[0]: entry[k] for entry in listed} for k in (1, 2))
-        names = choose(shapes, {name for name, kind in kinds.items() if kind == "cell"}, variable)
-        for name in names:
-            if kinds[name] not in ("sparse", "logical"):  # a sparse logical matrix is listed as logical
-                require_room(shapes[name], name)
-        loaded = io.loadmat(str(file), variable_names=names, spmatrix=False)
-    except (io.matlab.MatReadError, TypeError, IndexError, OverflowError, NotImplementedError) as error:
-        raise ValueError(f"it is damaged, or not a MATLAB file ({error})") from None
-    return [(name, list(loaded[name].ravel("F")) if kinds[name] == "cell" else loaded[name]) for name in names]
+
+def _one(name: str, found: Found) -> Variable:
+    return dict(found).get(name) or other_variable(name, "a structure")
 
 
-def _read_hdf5(file: Path, variable: str | None) -> list[Named]:
+def hdf5_variables(source: Source) -> dict[str, Variable]:
     import h5py
 
-    with h5py.File(file, "r") as root:
-        own = [name for name in root if isinstance(root.get(name, getlink=True), h5py.HardLink)]
-        nodes = {name: root[name] for name in own if _shape(root[name]) is not None}
-        cells = {name for name, node in nodes.items() if h5py.check_ref_dtype(getattr(node, "dtype", np.dtype(int)))}
-        found: list[Named] = []
-        for name in choose({name: _shape(node) or () for name, node in nodes.items()}, cells, variable):
-            if name in cells:
-                references = enumerate(_numbers(name, nodes[name]).ravel(), 1)
-                found.append((name, [_matrix(f"{name}{{{j}}}", root[reference]) for j, reference in references]))
-            else:
-                found.append((name, _matrix(name, nodes[name])))
-        return found
+    with source.open() as stream, h5py.File(stream, "r") as root:
+        return dict(_members(source, "", root, 0))
 
 
-def _shape(node: Any) -> tuple[int, ...] | None:
-    """As MATLAB sees it; None for text, structures and MATLAB's own bookkeeping."""
-    if "MATLAB_sparse" in node.attrs:
-        return int(np.ravel(node.attrs["MATLAB_sparse"])[0]), node["jc"].size - 1
-    if not hasattr(node, "shape") or node.attrs.get("MATLAB_class") in (b"char", "char"):
-        return None
-    return (0, 0) if node.attrs.get("MATLAB_empty") else node.shape[::-1]
+def _members(source: Source, prefix: str, group: Any, depth: int) -> Found:
+    import h5py
+
+    for name in group:
+        if not name.startswith("#") and isinstance(group.get(name, getlink=True), h5py.HardLink):
+            yield from _node(source, prefix + name, group[name], depth)
 
 
-def _matrix(name: str, node: Any) -> Any:
-    if (shape := _shape(node)) is None:
-        raise ValueError(f"{name} is not a numeric matrix")
-    if 0 in shape:
-        return np.empty(shape)
-    if "MATLAB_sparse" not in node.attrs:
-        return _numbers(name, node).T
-    if "data" not in node:  # MATLAB leaves it out of an all-zero matrix
-        return sparse.coo_array(shape)
-    data, rows, starts = (_numbers(name, node[part]).ravel() for part in ("data", "ir", "jc"))
-    return sparse.csc_array((data, rows.astype(np.int64), starts.astype(np.int64)), shape)
+def _node(source: Source, name: str, node: Any, depth: int) -> Found:
+    import h5py
+
+    kind = node.attrs.get("MATLAB_class", b"")
+    if depth > DEEPEST or "MATLAB_object_decode" in node.attrs or kind in (b"char", "char"):
+        yield name, other_variable(name, "text" if kind in (b"char", "char") else "an object")
+    elif "MATLAB_sparse" in node.attrs:
+        shape = int(np.ravel(node.attrs["MATLAB_sparse"])[0]), node["jc"].size - 1
+        yield name, array_variable(name, shape, partial(_load, source, name, node.ref, shape), matlab=True)
+    elif isinstance(node, h5py.Group):
+        yield from _members(source, f"{name}.", node, depth + 1)
+    elif node.attrs.get("MATLAB_empty"):
+        yield name, array_variable(name, (0, 0), lambda: np.empty((0, 0)), matlab=True)
+    elif h5py.check_ref_dtype(node.dtype):
+        cells = {f"{name}{{{j}}}": node.file[ref] for j, ref in enumerate(_numbers(name, node).ravel(), 1)}
+        # A cell within a cell holds no matrices of ours, and may refer to itself.
+        yield (
+            name,
+            cell_variable(
+                [_one(own, _node(source, own, cell, max(depth + 1, DEEPEST))) for own, cell in cells.items()]
+            ),
+        )
+    else:
+        yield name, array_variable(name, node.shape[::-1], partial(_load, source, name, node.ref, None), matlab=True)
+
+
+def _load(source: Source, name: str, reference: Any, sparse_shape: tuple[int, int] | None) -> Any:
+    import h5py
+
+    with source.open() as stream, h5py.File(stream, "r") as root:
+        node = root[reference]
+        if sparse_shape is None:
+            return _numbers(name, node).T
+        if "data" not in node:  # MATLAB leaves it out of an all-zero matrix
+            return sparse.coo_array(sparse_shape)
+        data, rows, starts = (_numbers(name, node[part]).ravel() for part in ("data", "ir", "jc"))
+    return sparse.csc_array((data, rows.astype(np.int64), starts.astype(np.int64)), sparse_shape)
 
 
 def _numbers(name: str, dataset: Any) -> Array:

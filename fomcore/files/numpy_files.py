@@ -1,51 +1,57 @@
-""".npy and .npz files: a matrix, an (m, n, n) array, or a matrix from `scipy.sparse.save_npz`."""
+""".npy and .npz files: matrices, an (m, n, n) array, or a matrix from `scipy.sparse.save_npz`."""
 
 import zipfile
-from pathlib import Path
-from typing import IO
+from functools import partial
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
 from scipy import sparse
 
-from ..arrays import Array
-from .variables import Named, checked_sparse, choose, require_room
+from .sources import Source
+from .variables import Variable, array_variable, other_variable, require_room
+
+PICKLED = "pickled objects, which are never read; save an (m, n, n) array of numbers"
 
 
-def read_npy(file: Path) -> list[Named]:
-    with file.open("rb") as stream:
-        require_room(_declared_shape(stream), "the array")
-    return _split("", np.load(file, allow_pickle=False))
+def npy_variables(source: Source) -> dict[str, Variable]:
+    with source.open() as stream:
+        return {"": _variable(source, "", *_declared(stream))}
 
 
-def read_npz(file: Path, variable: str | None) -> list[Named]:
-    shapes = {}
-    with zipfile.ZipFile(file) as archive:
-        for member in archive.namelist():
-            if member.endswith(".npy"):
-                with archive.open(member) as stream:
-                    shapes[member.removesuffix(".npy")] = _declared_shape(stream)
-    is_sparse = {"format", "shape", "data"} <= shapes.keys()
-    names = list(shapes) if is_sparse else choose(shapes, set(), variable)
-    for name in names:
-        require_room(shapes[name], name)
-    if is_sparse:
-        return [("", checked_sparse(sparse.load_npz(file), "the sparse matrix"))]
-    with np.load(file, allow_pickle=False) as arrays:
-        return [matrix for name in names for matrix in _split(name, arrays[name])]
+def npz_variables(source: Source) -> dict[str, Variable]:
+    declared = {}
+    with source.open() as stream, zipfile.ZipFile(stream) as archive:
+        for name in archive.namelist():
+            if name.endswith(".npy"):
+                with archive.open(name) as member:
+                    declared[name.removesuffix(".npy")] = _declared(member)
+    if not {"format", "shape", "data"} <= declared.keys():
+        variables = {name: _variable(source, name, *header) for name, header in declared.items()}
+        if len(variables) > 1 and all(dtype.hasobject for _, dtype in declared.values()):
+            raise ValueError(f"it holds only {PICKLED}")
+        return variables
+    for name, (shape, _) in declared.items():
+        require_room(shape, name)
+    with source.open() as stream:
+        matrix = sparse.load_npz(stream)
+    return {"": array_variable("", matrix.shape, lambda: matrix, matlab=False)}
 
 
-def _declared_shape(stream: IO[bytes]) -> tuple[int, ...]:
+def _declared(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
     read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
     shape, _, dtype = read_header(stream)
-    if dtype.hasobject:
-        raise ValueError("it holds pickled objects, which are never read; save an (m, n, n) array of numbers")
-    return shape
+    return shape, dtype
 
 
-def _split(name: str, array: Array) -> list[Named]:
-    if array.ndim != 3:
-        return [(name, array)]
-    if array.shape[1] != array.shape[2]:
-        raise ValueError(f"{name or 'the array'} has shape {array.shape}, but NumPy files must hold (m, n, n)")
-    return [(f"{name or 'array'}[{j}]", matrix) for j, matrix in enumerate(array)]
+def _variable(source: Source, name: str, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Variable:
+    if dtype.kind not in "biufc":
+        return other_variable(name or "the array", PICKLED if dtype.hasobject else f"of type {dtype}")
+    return array_variable(name, shape, partial(_load, source, name, shape), matlab=False)
+
+
+def _load(source: Source, name: str, shape: tuple[int, ...]) -> Any:
+    require_room(shape, name or "the array")
+    with source.open() as stream:
+        loaded = np.load(stream, allow_pickle=False)
+        return loaded[name] if name else loaded

@@ -1,19 +1,64 @@
-"""What the readers share: picking the matrices among a file's variables, and checking declared sizes."""
+"""Files that hold named variables: pick the matrices among them, and check declared sizes."""
 
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
+from scipy import sparse
+
 from .. import memory
+from .sources import Source, listing, natural_order
 
 Named = tuple[str, Any]
 BYTES_PER_ROW = 1000  # what the leanest oracle needs for each row, however sparse the matrices
 
 
-def natural_order(name: str) -> tuple[list[Any], str]:
-    parts = re.split(r"([0-9]+)", name.lower())
-    return [int(part) if k % 2 else part for k, part in enumerate(parts)], name
+@dataclass(frozen=True)
+class Variable:
+    """The fields of a structure are variables too, with dotted names."""
+
+    kind: str  # in words, for messages
+    order: int  # n, if it holds n × n matrices; otherwise 0
+    load: Callable[[], list[Named]]
+    is_stack: bool = False  # a cell array or a 3-D array
+    is_table: bool = False  # numbers, but not square
+
+
+def array_variable(name: str, shape: tuple[int, ...], load: Callable[[], Any], matlab: bool) -> Variable:
+    """MATLAB counts the matrices of a 3-D array along its last axis, and NumPy along its first."""
+    sides = shape if len(shape) != 3 else shape[:2] if matlab else shape[1:]
+    square = len(sides) == 2 and sides[0] == sides[1]
+
+    def split() -> list[Named]:
+        if len(shape) != 3:
+            return [(name, checked(load(), name))]
+        if not square:
+            form = "MATLAB files must hold n × n × m" if matlab else "NumPy files must hold (m, n, n)"
+            raise ValueError(f"{name or 'the array'} has shape {shape}, but {form}")
+        array = load()
+        if matlab:
+            return [(f"{name}(:, :, {j + 1})", array[:, :, j]) for j in range(shape[2])]
+        return [(f"{name or 'array'}[{j}]", matrix) for j, matrix in enumerate(array)]
+
+    is_table = not square and sum(side > 1 for side in shape) > 0
+    return Variable(
+        " × ".join(map(str, shape)) or "a number", sides[0] if square else 0, split, len(shape) == 3, is_table
+    )
+
+
+def cell_variable(cells: list[Variable]) -> Variable:
+    order = max((cell.order for cell in cells), default=0)
+    return Variable(
+        f"a cell array of {len(cells)}", order, lambda: [one for cell in cells for one in cell.load()], True
+    )
+
+
+def other_variable(name: str, kind: str) -> Variable:
+    def refuse() -> list[Named]:
+        raise ValueError(f"{name} is not a numeric matrix, but {kind}")
+
+    return Variable(kind, 0, refuse)
 
 
 def require_room(shape: tuple[int, ...], what: str) -> None:
@@ -21,26 +66,77 @@ def require_room(shape: tuple[int, ...], what: str) -> None:
     memory.require(16.0 * math.prod(shape), f"{what}, of declared shape {shape},")
 
 
-def checked_sparse(matrix: Any, what: str) -> Any:
+def checked(matrix: Any, what: str) -> Any:
     """Indices from a file must be in range before compiled code follows them."""
-    memory.require(BYTES_PER_ROW * float(max(matrix.shape)), f"{what}, of declared shape {matrix.shape},")
-    if hasattr(matrix, "check_format"):
-        matrix.check_format(full_check=True)
+    if sparse.issparse(matrix):
+        memory.require(BYTES_PER_ROW * float(max(matrix.shape)), f"{what}, of declared shape {matrix.shape},")
+        if hasattr(matrix, "check_format"):
+            matrix.check_format(full_check=True)
     return matrix
 
 
-def choose(shapes: Mapping[str, tuple[int, ...]], cells: set[str], variable: str | None) -> list[str]:
-    """The one cell array or 3-D array; failing that, the one square matrix or a series such as A1, A2, …"""
-    listing = ", ".join(f"{name} {shape}" for name, shape in shapes.items()) or "nothing"
-    if variable is not None:
-        if variable not in shapes:
-            raise ValueError(f"it has no variable {variable!r}; it holds {listing}")
-        return [variable]
-    squares = [name for name, shape in shapes.items() if len(shape) == 2 and shape[0] == shape[1]]
-    stacks = [name for name, shape in shapes.items() if name in cells or len(shape) == 3]
-    candidates = stacks or [name for name in squares if shapes[name][0] > 1] or squares
-    if not candidates:
-        raise ValueError(f"it has no square matrix, 3-D array or cell array; it holds {listing}")
-    if len(stacks) > 1 or len({name.rstrip("0123456789") for name in candidates}) > 1:
-        raise ValueError(f"it is not clear which of {', '.join(candidates)} to read; name one with `variable`")
-    return sorted(candidates, key=natural_order)
+def choose(source: Source, variables: dict[str, Variable], wanted: str | None, offset: str | None) -> list[str]:
+    """The names to read. A variable that serves as the offset is not among them."""
+    held = listing([f"{name} ({variable.kind})" for name, variable in variables.items()], 12) or "nothing"
+    variables = {name: variable for name, variable in variables.items() if name != offset}
+    if wanted is None:
+        names = _likeliest(variables, held)
+    elif not (names := _named(variables, wanted)):
+        raise ValueError(f"it has no variable {wanted!r}; it holds {held}")
+    names.sort(key=natural_order)
+
+    others = [name for name in variables if name not in names]
+    source.notes += [f"passed over {listing(others)}"] if others else []
+    rivals = [name for name in others if variables[name].order == variables[names[0]].order > 1]
+    if rivals and wanted is None and names != ["Problem.A"]:
+        source.doubt(
+            f"{listing(names)} was read, and not {listing(rivals)}, of the same size. "
+            "Name the matrices with variable= (--variable), and an offset with offset= (--offset)"
+        )
+    if len(names) > 1 and offset is None and names[0] == f"{_series(names[0])}0" != "arr_0":
+        source.doubt(
+            f"{names[0]} gets a weight like {listing(names[1:])}. If it is the constant term, "
+            f"pass --offset {names[0]} (offset={names[0]!r})"
+        )
+    return names
+
+
+def _series(name: str) -> str:
+    return name.rstrip("0123456789")
+
+
+def _named(variables: dict[str, Variable], wanted: str) -> list[str]:
+    """One variable, a series such as A1, A2, …, or what a structure holds."""
+    if wanted in variables:
+        return [wanted]
+    if fields := {name: variable for name, variable in variables.items() if name.startswith(f"{wanted}.")}:
+        return _likeliest(fields, listing(list(fields)))
+    return [name for name in variables if _series(name) in (wanted, f"{wanted}_")]
+
+
+def _likeliest(variables: dict[str, Variable], held: str) -> list[str]:
+    """Matrices before numbers, variables before fields, and a stack of matrices before single ones."""
+    roots = {name.rpartition(".")[0] for name in variables if name.rpartition(".")[2] in ("A", "At")}
+    for prefix in (f"{root}." * bool(root) for root in roots):
+        if (
+            any(name == f"{prefix}K" or name.startswith(f"{prefix}K.") for name in variables)
+            and f"{prefix}b" in variables
+        ):
+            raise ValueError(
+                "it holds a conic program in SeDuMi's format (A or At, b, c, K), which fomcore does not solve"
+            )
+    squares = [name for name, variable in variables.items() if variable.order > 1]
+    if not squares and not any(variable.is_table for variable in variables.values()):
+        squares = [name for name, variable in variables.items() if variable.order]
+    if not squares and len(variables) == 1:
+        return list(variables)  # reading it tells best what is wrong
+    if not squares:
+        raise ValueError(f"it has no square matrix, 3-D array or cell array of matrices; it holds {held}")
+    squares = [name for name in squares if "." not in name] or (["Problem.A"] if "Problem.A" in squares else squares)
+    stacks = [name for name in squares if variables[name].is_stack]
+    if len(stacks) > 1 or len(set(map(_series, stacks or squares))) > 1:
+        raise ValueError(
+            f"it is not clear which of {listing(stacks or squares, 12)} to read; name one, or the stem of a series, "
+            "with variable= (--variable)"
+        )
+    return stacks or squares

@@ -22,6 +22,8 @@ class EigenvalueProblem(SaddleProblem):
     are copied. As a saddle problem, y ranges over the positive semidefinite matrices of trace 1.
     """
 
+    description = ""  # what was read, if it comes from files
+
     def __init__(self, matrices: Any, offset: Any = None, domain: Domain | None = None) -> None:
         listed = as_matrix_list(matrices)
         self._hold(*_read(listed, [f"matrix {j}" for j in range(len(listed))], offset, domain))
@@ -45,7 +47,8 @@ class EigenvalueProblem(SaddleProblem):
         self.hermitian = stack.pattern.n > n
 
     def __repr__(self) -> str:
-        return f"<EigenvalueProblem: {self.m} matrices of size {self.n} × {self.n}>"
+        source = f", from {self.description}" if 0 < len(self.description) < 500 else ""
+        return f"<EigenvalueProblem: {self.m} matrices of size {self.n} × {self.n}{source}>"
 
     @cached_property
     def norm(self) -> float:

@@ -9,9 +9,10 @@ from typing import Any
 
 from tqdm import tqdm
 
+from ..files.saving import write_whole
 from ..memory import NotEnoughMemory
 from .runs import Record, Run
-from .store import DamagedRun, Store, write_whole
+from .store import DamagedRun, Store
 from .workers import carry_out
 
 BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed} gone, about {remaining} left"

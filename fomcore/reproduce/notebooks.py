@@ -14,7 +14,7 @@ from typing import Any
 import nbformat
 import papermill
 
-from .store import write_whole
+from ..files.saving import write_whole
 from .study import STORED_ONLY
 
 NOTEBOOKS = ("overview", "table1", "figure1", "table2", "method", "open_questions", "your_problem", "benchmarks")

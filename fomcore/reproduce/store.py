@@ -2,10 +2,10 @@
 
 import json
 import math
-import os
 from dataclasses import asdict
 from pathlib import Path
 
+from ..files.saving import write_whole
 from .runs import FORMAT, Record, Run
 
 _NUMBERS = (
@@ -24,16 +24,6 @@ _NUMBERS = (
 
 class DamagedRun(Exception):
     pass
-
-
-def write_whole(path: Path, text: str) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    with partial.open("w", encoding="utf-8", newline="") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)
 
 
 class Store:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from tabulate import tabulate
 
-from .store import write_whole
+from ..files.saving import write_whole
 
 NOT_RUN = "not run"
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {

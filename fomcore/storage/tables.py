@@ -1,5 +1,6 @@
 """Tables of numbers, from arrays or from pandas frames. The frames are known by their interface alone."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,20 @@ from scipy import sparse
 from ..arrays import Array, as_real_array
 
 
+@dataclass(frozen=True)
+class NamedColumns:
+    values: Array
+    names: list[str]
+
+
 def is_frame(table: Any) -> bool:
     return hasattr(table, "columns") and hasattr(table, "iloc")
 
 
 def as_table(name: str, table: Any) -> tuple[Array, list[Any] | None]:
     """A new array of doubles, and the columns' names if it has any."""
+    if isinstance(table, NamedColumns):
+        return as_real_array(name, table.values, 2), table.names
     if not is_frame(table):
         return as_real_array(name, table.toarray() if sparse.issparse(table) else table, 2), None
     values = np.empty(table.shape)

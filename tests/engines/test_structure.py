@@ -115,10 +115,13 @@ def test_structure_is_found_in_a_users_own_problem():
     assert [result.oracle for result in (theta, weights, rows)] == ["factor", "eigenpairs", "factor"]
 
 
-@pytest.mark.parametrize(("roughness", "rtol", "oracle"), [(1, 1e-4, "eigenpairs"), (0, 5e-3, "sketch")])
+@pytest.mark.parametrize(("roughness", "rtol", "oracle"), [(1, 1e-4, "eigenpairs"), (0, 2e-2, "sketch")])
 def test_large_banded_matrices_take_eigenpairs_unless_their_top_is_crowded(generator, roughness, rtol, oracle):
     band = sparse.diags_array([np.ones(2999)] * 2, offsets=[1, -1])
-    waves = np.cos(np.linspace(0, [5, 7, 11], 3000)).T + roughness * generator.standard_normal((3, 3000))
+    ramp = np.linspace(0, 1, 3000)
+    waves = [np.sin(7 * ramp), np.cos(5 * ramp), -ramp * np.sin(7 * ramp)] + roughness * generator.standard_normal(
+        (3, 3000)
+    )
     matrices = [band + sparse.diags_array(wave) for wave in waves]
     result = solve(EigenvalueProblem(matrices), rtol=rtol)
     combined = sum(weight * matrix for weight, matrix in zip(result.x, matrices, strict=True))

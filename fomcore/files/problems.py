@@ -1,0 +1,94 @@
+"""`load_problem`: the matrices of files, folders and archives, as an eigenvalue problem."""
+
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..domains import Domain
+from ..problems.eigenvalue import EigenvalueProblem
+from . import graph_formats
+from .matrices import SUFFIXES, open_contents, square_of
+from .sources import MissingFile, PathName, Source, is_workbook, listing, open_sources, reading
+from .tables import read_sheet
+from .text import Text
+from .variables import Named, choose
+
+FOR_GRAPHS = "For a graph, use `fomcore maxcut`, `theta`, `connectivity` or `select`, or fomcore.load_graph"
+
+
+def load_problem(
+    path: PathName | Iterable[PathName],
+    offset: Any = None,
+    domain: Domain | None = None,
+    *,
+    variable: str | None = None,
+) -> EigenvalueProblem:
+    """The problem whose matrices are in a file, an archive, a folder (A2 comes before A10), or a list of those.
+
+    `variable` names a variable, a series such as "A" for A1, A2, …, or a sheet, where the file leaves that open.
+    `offset` is a matrix, a file, or a variable of the files. `problem.description` says what was read.
+    """
+    paths = list(path) if isinstance(path, Iterable) and not isinstance(path, str) else [path]
+    if not paths:
+        raise ValueError("the list of paths is empty")
+    offset_name = str(offset) if isinstance(offset, str | PathLike) else None
+    offset_file = Path(offset_name).expanduser() if offset_name and Path(offset_name).expanduser().is_file() else None
+    named, offsets, accounts = [], [], []
+    for source in (source for one in paths for source in open_sources(one, SUFFIXES, offset_file)):
+        matrices, own_offsets, account = _read(source, variable, None if offset_file else offset_name)
+        named += matrices
+        offsets += own_offsets
+        accounts.append(account)
+    if offset_file:
+        for source in open_sources(offset_file, SUFFIXES):
+            matrices, _, account = _read(source, None, None)
+            offsets += matrices
+            accounts.append(f"the offset from {account}")
+    if offset_name is not None:
+        if not offsets:
+            raise MissingFile(f"offset: {offset_name} is neither a file nor a variable of the files")
+        if len(offsets) > 1:
+            raise ValueError(f"offset must be one matrix, but {offset_name} holds {len(offsets)}")
+        offset = offsets[0][1]
+
+    problem = EigenvalueProblem.from_named([matrix for _, matrix in named], [name for name, _ in named], offset, domain)
+    problem.description = "\n".join(accounts)
+    return problem
+
+
+def _read(source: Source, variable: str | None, offset: str | None) -> tuple[list[Named], list[Named], str]:
+    """The matrices, those that `offset` names, and an account of both."""
+    with reading(source.name):
+        contents, names, offsets = open_contents(source, variable if is_workbook(source) else None), [""], []
+        if isinstance(contents, Text):
+            found = [("", _text_matrix(source, contents))]
+        else:
+            names = [""] if "" in contents else choose(source, contents, variable, offset)
+            found = [matrix for name in names for matrix in contents[name].load()]
+            if offset in contents:
+                offsets = contents[offset].load()
+                source.notes.insert(0, f"{offset} is the offset")
+        if not found:
+            raise ValueError("it holds no matrix")
+    count = "a matrix" if len(found) == 1 else f"{len(found):,} matrices"
+    held = f"{count} of {' × '.join(map(str, found[0][1].shape))}" + f" in {listing(names)}" * any(names)
+    return (
+        [(f"{source.name}, {name}" if name else source.name, matrix) for name, matrix in found],
+        offsets,
+        source.account(held),
+    )
+
+
+def _text_matrix(source: Source, text: Text) -> Any:
+    if (kind := graph_formats.recognise(text)) is not None:
+        raise ValueError(f"it holds a graph in the {graph_formats.NAMES[kind]} format, and no matrices. {FOR_GRAPHS}")
+    sheet = read_sheet(source, text)
+    if (square := square_of(sheet)) is None:
+        raise ValueError(
+            f"it holds a table of {len(sheet.columns[0]):,} rows and {len(sheet.columns):,} columns, and no square "
+            f"matrix. {FOR_GRAPHS}; for candidate runs, `fomcore design`"
+        )
+    if square[1]:
+        source.notes.append("passed over its labels")
+    return square[0]
