@@ -20,9 +20,10 @@ dependencies:
   - markdown-it-py>=3.0
   - matplotlib>=3.9
   - mdit-py-plugins>=0.4
-  - nbconvert>=7.16
+  - nbformat>=5.10
   - pandas>=2.2.2
   - papermill>=2.6
+  - pygments>=2.17
   - tabulate>=0.9
   - distributed>=2024.8
   - pip

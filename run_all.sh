@@ -16,7 +16,7 @@ set_up() {
         "${PYTHON:-python3}" -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Set PYTHON to Python 3.11 or later")'
         "${PYTHON:-python3}" -m venv "$venv"
     fi
-    (cd "$root" && "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable ".[$1]")
+    (cd "$root" && "$venv/bin/python" -m pip install --quiet --no-compile --disable-pip-version-check --editable ".[$1]")
     echo "$wanted" > "$stamp"
 }
 
@@ -26,7 +26,7 @@ if [[ ${1:-} == test ]]; then
     "$venv/bin/python" -m ruff check .
     "$venv/bin/python" -m ruff format --check .
     "$venv/bin/python" -m mypy
-    exec "$venv/bin/python" -m pytest "${@:2}"
+    exec "$venv/bin/python" -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile "${@:2}"
 fi
 if [[ " $* " == *" --scheduler"* ]]; then set_up notebooks,cluster; else set_up notebooks; fi
 exec "$venv/bin/fomcore" reproduce --out "$root" "$@"

@@ -57,7 +57,7 @@ def solve(
     rtol, atol: by default rtol=1e-3. The paper's methods take atol alone, by default 0.002·problem.norm.
     oracle: "exact" (dense LAPACK), "sketch" (matrix-free, random with `seed`), "eigenpairs" (a few, by
         sparse factorisation) or "auto".
-    max_iter, time_limit: end early, with a `ConvergenceWarning`. Seconds are checked between iterations.
+    max_iter, time_limit: end early, with a `ConvergenceWarning`. The limit reaches inside long steps.
     x0: a point of the domain to start from.
     return_dual: also return the dual point behind `lower`.
     callback: called with a `Progress` after each iteration; returning True ends the solve.

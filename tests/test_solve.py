@@ -70,6 +70,15 @@ def test_the_history_holds_true_bounds_at_every_step(problem, solved, method):
         assert history.beta == pytest.approx(-history.chi / (np.log(8) * history.lipschitz[0]))
 
 
+@pytest.mark.parametrize("method", ["aggressive", "hybrid"])
+def test_without_the_guard_each_iteration_takes_two_evaluations(method):
+    """The guard pays a third for a gradient wherever rounding drowns the printed formula."""
+    problem = fomcore.random_problem(40)
+    with unfinished():
+        printed, guarded = (solve(problem, method, max_iter=300, guard=guard) for guard in (False, True))
+    assert printed.oracle_calls == 1 + 2 * printed.iterations and guarded.oracle_calls > 1 + 2 * guarded.iterations
+
+
 def test_default_tolerances(problem):
     result = solve(problem)
     assert result.gap <= 1e-3 * result.upper < result.history.gap[-2]
@@ -95,6 +104,9 @@ def test_default_tolerances(problem):
         ({"method": "hybrid", "alpha": -1}, "alpha"),
         ({"method": "hybrid", "kappa": 2}, "kappa"),
         ({"method": "original", "alpha": 1}, "alpha has no meaning"),
+        ({"guard": False}, "guard has no meaning"),
+        ({"method": "hybrid", "guard": "no"}, "guard must be True or False"),
+        ({"method": "hybrid", "guard": False, "oracle": "sketch"}, "needs exact values"),
         ({"smoothing": 0.1}, "chooses μ itself"),
     ],
 )

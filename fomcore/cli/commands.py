@@ -158,7 +158,15 @@ def reproduce(options: Namespace) -> int:
     except ImportError as error:
         raise ValueError(f"`reproduce` needs {error.name}: install fomcore with its `notebooks` extra") from None
     try:
-        run_all(options.profile, options.out, options.parameters, options.fresh, options.workers, options.scheduler)
+        run_all(
+            options.profile,
+            options.out,
+            options.parameters,
+            options.fresh,
+            options.workers,
+            options.scheduler,
+            options.redraw,
+        )
     except Incomplete as error:
         print(f"fomcore: error: {error}", file=sys.stderr)
         return FAILED

@@ -78,6 +78,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     add("profile", nargs="?", choices=("smoke", "quick", "paper"), default="quick")
     add("--out", type=Path, default=Path(), metavar="DIR", help="where data/, figures/ and notebooks/ go")
     add("--fresh", action="store_true", help="recompute stored runs too")
+    add("--redraw", action="store_true", help="execute the notebooks even if their outputs are current")
     add("--workers", type=int, metavar="N", help="processes on this machine (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
     add("-p", nargs=2, action="append", default=[], dest="parameters", metavar=("NAME", "VALUE"),

@@ -45,7 +45,8 @@ def _is_sdpa(source: Source, text: Text) -> bool:
     """The numbers of variables and of blocks, the blocks' sizes, the costs, and then entries of five numbers."""
     lines = [re.findall(r"[^\s,(){}=]+", line) for _, line in text.head(5, ('"', "*"))]
     counts = [sum(map(is_number, words)) for words in lines]
-    laid_out = len(lines) == 5 and counts[:2] == [1, 1] and lines[1][0] == str(counts[2]) and counts[4] > 1
+    ends_in_entry = len(text.text[-200:].strip().rpartition("\n")[2].replace(",", " ").split()) == 5
+    laid_out = len(lines) == 5 and counts[:2] == [1, 1] and lines[1][0] == str(counts[2]) and ends_in_entry
     return source.suffix == ".dat-s" or (laid_out and lines[0][0].isdecimal() and counts[3] <= int(lines[0][0]))
 
 

@@ -15,6 +15,8 @@ from os import PathLike
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+import numpy as np
+
 from .. import memory
 from ..interaction import users_frame
 
@@ -82,7 +84,8 @@ class Source:
 def reading(name: object) -> Iterator[None]:
     """Name the file in any failure. The libraries raise errors of every kind on damaged data."""
     try:
-        yield
+        with np.errstate(all="ignore"):  # sizes and values that overflow are refused where they are used
+            yield
     except (NamedError, MissingFile, Warning):
         raise
     except MemoryError as error:

@@ -1,16 +1,19 @@
 """Text as people save it: any Unicode encoding or line ending, split into lines and into numbers."""
 
 import codecs
+import io
 import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..arrays import Array
+from ..kernels.text import one_number_to_a_line
 from .sources import Source
 
 Line = tuple[int, str]  # its number, from 1, and its text
-BLOCK = 2**21  # characters that are parsed at a time
+BLOCK = 2**22  # characters that are parsed at a time
+WORTH_A_KERNEL = 2**20
 FORTRAN = str.maketrans("dD", "ee")
 
 
@@ -92,7 +95,22 @@ class Text:
         return np.concatenate(parts)
 
 
+def _parse_plain(block: str, width: int, delimiter: str | None) -> Array | None:
+    """With SciPy's reader, which is five times as fast as NumPy's but would take 1,5 for 1."""
+    from scipy.io import mmread
+
+    data = np.frombuffer(block.encode() + b"\n", np.uint8)
+    rows, size = one_number_to_a_line(data, width, ord(delimiter or "\0"), out := np.empty_like(data))
+    if rows <= 0:
+        return None
+    header = f"%%MatrixMarket matrix array real general\n{width} {rows}\n".encode()
+    table = mmread(io.BytesIO(header + out[:size].tobytes())).T
+    return table if np.isfinite(table).all() else None
+
+
 def _parse(block: str, width: int, comments: tuple[str, ...], delimiter: str | None) -> Array | None:
+    if len(block) > WORTH_A_KERNEL and (plain := _parse_plain(block, width, delimiter)) is not None:
+        return plain
     lines = (block.translate(FORTRAN) if "d" in block or "D" in block else block).split("\n")
     if marks := [mark for mark in comments if mark in block]:
         lines = [line for line in lines if not line.lstrip().startswith(comments)]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
@@ -17,6 +18,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
     "#555555",
 )
 METHOD_COLOURS = {"original": ORANGE, "aggressive": PURPLE, "hybrid": BLUE, "backtracking": GREEN, "auto": RED}
+PRINTED_COLOUR, GUARDED_COLOUR = BLUE, GREEN
 PUBLISHED_STYLE: dict[str, Any] = {"linestyle": "--", "marker": "s", "markerfacecolor": "white"}
 
 
@@ -29,6 +31,13 @@ def panels(name: str, rows: int = 1, columns: int = 1, **options: Any) -> tuple[
         ax.grid(alpha=0.25)
         ax.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def grid_of_panels(name: str, count: int) -> tuple[Figure, list[Any]]:
+    figure, axes = panels(name, (count + 1) // 2, min(count, 2))
+    for ax in axes[count:]:
+        ax.remove()
+    return figure, axes[:count]
 
 
 def ticks_at(ax: Any, values: Sequence[float], label: str = "matrix size n") -> None:
@@ -47,6 +56,14 @@ def line(ax: Any, points: dict[Any, float | None], **style: Any) -> None:
 def dashes(ax: Any, x: float, values: Sequence[float], **style: Any) -> None:
     """One for each seed."""
     ax.plot([x] * len(values), values, "_", alpha=0.6, markersize=14, **style)
+
+
+def mark_empty_panels(figure: Figure) -> None:
+    """A logarithmic axis cannot be drawn without data."""
+    for ax in figure.axes:
+        if ax.axison and not np.isfinite(ax.dataLim.get_points()).all():
+            ax.set(xscale="linear", yscale="linear", xticks=[], yticks=[])
+            ax.text(0.5, 0.5, "not run", ha="center", transform=ax.transAxes)
 
 
 def legend_below(figure: Figure, columns: int = 4) -> None:

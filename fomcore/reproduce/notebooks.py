@@ -17,7 +17,9 @@ import papermill
 from ..files.saving import write_whole
 from .study import STORED_ONLY
 
-NOTEBOOKS = ("overview", "table1", "figure1", "table2", "method", "open_questions", "your_problem", "benchmarks")
+NOTEBOOKS = (
+    "overview", "method", "table1", "figure1", "table2", "open_questions", "your_problem", "graphs", "benchmarks",
+)  # fmt: skip
 KERNEL = "fomcore-reproduce"
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 
@@ -26,7 +28,7 @@ class NotebookFailed(Exception):
     pass
 
 
-def execute(source: Path, target: Path, parameters: dict[str, Any]) -> Any:
+def execute(source: Path, target: Path, parameters: dict[str, Any]) -> None:
     """Run in the target's folder, with those of the parameters that the notebook declares."""
     logging.getLogger("papermill").setLevel(logging.ERROR)
     declared = papermill.inspect_notebook(str(source))
@@ -54,9 +56,8 @@ def execute(source: Path, target: Path, parameters: dict[str, Any]) -> Any:
             running = [cell.source.partition("\n")[0] for cell in cells if cell.get("execution_count")][-1:]
             raise NotebookFailed(f"{source.name} failed at or after cell {running}: {error}") from None
         notebook = nbformat.read(executed, 4)
-    _scrub(notebook, nbformat.read(source, 4).metadata)
+    _scrub(notebook, nbformat.read(source, 4).metadata, own)
     write_whole(target, nbformat.writes(notebook) + "\n")
-    return notebook
 
 
 @contextmanager
@@ -66,7 +67,12 @@ def _own_kernel() -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as scratch:
         # At any lower level, the kernel may log the signal that shuts it down as an error.
         command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=CRITICAL"]
-        kernel = {"argv": command, "display_name": KERNEL, "language": "python", "env": {STORED_ONLY: "1"}}
+        kernel = {
+            "argv": command,
+            "display_name": KERNEL,
+            "language": "python",
+            "env": {STORED_ONLY: "1", "TQDM_DISABLE": "1"},
+        }
         write_whole(Path(scratch) / "kernels" / KERNEL / "kernel.json", json.dumps(kernel))
         os.environ["JUPYTER_PATH"] = scratch
         try:
@@ -77,14 +83,17 @@ def _own_kernel() -> Iterator[Path]:
                 os.environ["JUPYTER_PATH"] = before
 
 
-def _scrub(notebook: Any, metadata: Any) -> None:
+def _scrub(notebook: Any, metadata: Any, parameters: dict[str, Any]) -> None:
     """Drop papermill's paths and clocks, and what only a live kernel can show."""
     notebook.metadata = metadata
     for cell in notebook.cells:
         tags = cell.metadata.get("tags")
         cell.metadata = {"tags": tags} if tags else {}
-        if tags == ["injected-parameters"]:
-            cell.id = "injected-parameters"
+        if tags == ["injected-parameters"]:  # papermill lays it out otherwise where `black` is installed
+            cell.id, cell.source = (
+                tags[0],
+                "\n".join(f"{name} = {json.dumps(value)}" for name, value in parameters.items()),
+            )
         if cell.cell_type == "code":
             for output in cell.outputs:
                 if output.get("name") == "stderr":  # warnings name the files that raised them

@@ -40,7 +40,7 @@ _positive = partial(as_number, positive=True)
 
 @dataclass(frozen=True)
 class Settings:
-    """The defaults are the `paper` profile. `docs/reproduction.md` describes each field."""
+    """The defaults are the paper's protocol. `docs/reproduction.md` describes each field."""
 
     family: str = _one("paper", partial(as_choice, choices=FAMILIES))
     m: int = _one(_PROTOCOL["m"], _size)
@@ -51,7 +51,11 @@ class Settings:
 
     sizes: tuple[int, ...] = _many((100, 200, 400, 800), _size)
     seeds: tuple[int, ...] = _many(tuple(range(10)), as_integer)
+    sample_small: int = _one(0, as_integer)
+    sample_large: int = _one(0, as_integer)
     original_up_to: int = _one(800, as_integer)
+    original_runs: int = _one(100, partial(as_integer, least=1))
+    guarded_up_to: int = _one(3200, as_integer)
 
     large_sizes: tuple[int, ...] = _many((1600, 3200, 6400, 12800), _size)
     large_seeds: tuple[int, ...] = _many(tuple(range(10)), as_integer)
@@ -78,6 +82,11 @@ class Settings:
             raise ValueError(f"unknown parameter {unknown!r}; the parameters are {', '.join(names)}")
         return replace(self, **values)
 
+    @classmethod
+    def among(cls, variables: dict[str, Any]) -> dict[str, Any]:
+        """Those of a notebook's variables that are parameters."""
+        return {own.name: variables[own.name] for own in fields(cls) if own.name in variables}
+
     @property
     def follows_paper(self) -> bool:
         """Whether runs with these settings can be held against the published ones."""
@@ -91,10 +100,11 @@ PROFILES = {
         tightenings=(1, 2), alphas=(0.3, 3), kappas=(1e-12, 1e-2), dimension=8, steps=60,
     ),
     "quick": Settings(
-        seeds=(0, 1, 2), original_up_to=400, large_seeds=(0,), exact_up_to=1600, odd_seeds=tuple(range(10)),
-        study_seeds=(0,), tightenings=(1, 2),
+        original_up_to=200, original_runs=1, guarded_up_to=200, large_sizes=(1600, 3200, 6400), large_seeds=(0,),
+        exact_up_to=1600, odd_seeds=tuple(range(10)), study_seeds=(0,), tightenings=(0.5, 1), alphas=(3, 30),
+        kappas=(1e-12, 1e-6),
     ),
-    "paper": Settings(),
+    "paper": Settings(sample_small=100, sample_large=30),
 }  # fmt: skip
 
 

@@ -1,6 +1,5 @@
 """The executed notebooks as a small site that needs no network: formulas become MathML."""
 
-import copy
 import html
 import re
 from pathlib import Path
@@ -10,12 +9,17 @@ from typing import Any
 from latex2mathml.converter import convert
 from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
-from nbconvert import HTMLExporter
+from pygments import highlight
 from pygments.formatters import HtmlFormatter
+from pygments.lexers import PythonLexer
 
 from ..files.saving import write_whole
 
 _PAGE = Template((Path(__file__).parent / "page.html").read_text(encoding="utf-8"))
+FOLDED = {"parameters": "Parameters", "setup": "Set-up code"}  # by a cell's tag
+INTRODUCTION = """# An acceleration procedure for optimal first-order methods, reproduced
+
+Michel Baes and Michael Bürgisser (2012, arXiv:1207.3951) let Nesterov's method follow the local curvature."""
 
 
 def _mathml(formula: str, options: dict[str, Any]) -> str:
@@ -23,60 +27,78 @@ def _mathml(formula: str, options: dict[str, Any]) -> str:
     return convert(spaced, display="block" if options["display_mode"] else "inline")
 
 
-_MARKDOWN = MarkdownIt("commonmark", {"html": False}).enable("table").use(dollarmath_plugin, renderer=_mathml)
+def _python(source: str, *_: str) -> str:
+    return f'<pre class="highlight">{highlight(source, PythonLexer(), HtmlFormatter(nowrap=True))}</pre>'
+
+
+_MARKDOWN = MarkdownIt("commonmark", {"html": False, "highlight": _python}).enable("table")
+_MARKDOWN.use(dollarmath_plugin, renderer=_mathml)
 
 
 def markdown(source: str) -> str:
     return re.sub(r'href="(\w+)\.ipynb"', r'href="\1.html"', _MARKDOWN.render(source))
 
 
-class _Exporter(HTMLExporter):
-    def markdown2html(self, source: str) -> str:  # type: ignore[override]
-        return markdown(source)
-
-
 def write_site(folder: Path, profile: str, notebooks: dict[str, Any]) -> None:
-    """Each notebook opens with a title and a paragraph, which the navigation and the index repeat."""
-    openings = {
-        name: notebook.cells[0].source.removeprefix("# ").split("\n\n")[:2] for name, notebook in notebooks.items()
-    }
-    labels = {"index": "Index"} | {name: title.partition(":")[0] for name, (title, _) in openings.items()}
+    """Each notebook opens with a title and a paragraph. The front page has those, and the outputs tagged "front"."""
+    openings = {name: book.cells[0].source.removeprefix("# ").split("\n\n")[:2] for name, book in notebooks.items()}
+    labels = {"index": "Results"} | {name: title.partition(":")[0] for name, (title, _) in openings.items()}
 
-    def write(name: str, body: str) -> None:
+    def write(name: str, body: str, notebook: str) -> None:
         links = (
             f'<a href="{page}.html"{" aria-current=page" * (page == name)}>{html.escape(label)}</a>'
             for page, label in labels.items()
         )
         page = _PAGE.substitute(
-            title=html.escape(labels[name]), profile=html.escape(profile), links="\n".join(links), body=body,
+            title=html.escape(labels[name]), profile=html.escape(profile), links="\n".join(links), notebook=notebook,
+            body=re.sub(r"<table.*?</table>", r'<div class="scroll">\g<0></div>', body, flags=re.S),
             highlighting=HtmlFormatter().get_style_defs(".highlight"),
         )  # fmt: skip
         write_whole(folder / f"{name}.html", page)
 
-    exporter = _Exporter(template_name="basic", exclude_input_prompt=True, exclude_output_prompt=True)
     for name, notebook in notebooks.items():
-        write(name, exporter.from_notebook_node(_with_merged_parameters(notebook))[0])
-    entries = "".join(f"\n\n## [{title}]({name}.html)\n\n{summary}" for name, (title, summary) in openings.items())
-    introduction = (
-        "# An acceleration procedure for optimal first-order methods, reproduced\n\n"
-        "These pages test the paper by Michel Baes and Michael Bürgisser (2012, arXiv:1207.3951) with fomcore. "
-        "Each is an executed notebook, and the `.ipynb` file beside it opens in Jupyter."
-    )
-    write("index", markdown(introduction + entries))
+        used = "".join(cell.source for cell in notebook.cells if "injected-parameters" in _tags(cell))
+        write(name, "\n".join(_cell(cell, used) for cell in notebook.cells), name)
+    front = "".join(_outputs(cell) for cell in notebooks["overview"].cells if "front" in _tags(cell))
+    pages = "".join(f"\n- **[{title}]({name}.html).** {summary}" for name, (title, summary) in openings.items())
+    write("index", markdown(INTRODUCTION) + front + markdown(f"## The pages\n{pages}"), "overview")
 
 
-def _with_merged_parameters(notebook: Any) -> Any:
-    """One cell of parameters, with the values that were used and the comments that explain them."""
-    shown = copy.deepcopy(notebook)
-    tagged = {tag: cell for cell in shown.cells for tag in cell.metadata.get("tags", [])}
-    if injected := tagged.get("injected-parameters"):
-        values = dict(re.findall(r"^(\w+) = (.*)", injected.source, re.M))
-        defaults = tagged["parameters"]
-        defaults.source = re.sub(
-            r"^(\w+) = (.*?)(?=  #|$)",
-            lambda line: f"{line[1]} = {values.get(line[1], line[2])}",
-            defaults.source,
-            flags=re.M,
+def _tags(cell: Any) -> list[str]:
+    return cell.metadata.get("tags", [])
+
+
+def _cell(cell: Any, used: str) -> str:
+    """The cell of parameters shows the values that were `used`, beside the comments that explain them."""
+    if cell.cell_type == "markdown":
+        return markdown(cell.source)
+    if "injected-parameters" in _tags(cell):
+        return ""
+    source, values = cell.source, dict(re.findall(r"^(\w+) = (.*)", used, re.M))
+    if "parameters" in _tags(cell):
+        source = re.sub(
+            r"^(\w+) = (.*?)(?=  #|$)", lambda line: f"{line[1]} = {values.get(line[1], line[2])}", source, flags=re.M
         )
-        shown.cells = [cell for cell in shown.cells if cell is not injected]
-    return shown
+    for label in (FOLDED[tag] for tag in _tags(cell) if tag in FOLDED):
+        return f"<details><summary>{label}</summary>{_python(source)}</details>{_outputs(cell)}"
+    return _python(source) + _outputs(cell)
+
+
+def _outputs(cell: Any) -> str:
+    parts = []
+    for output in cell.outputs:
+        data = output.get("data") or {"text/plain": output.get("text", "")}
+        if "image/png" in data:
+            shown = output.metadata.get("image/png", {})
+            size, alt = (
+                f' width="{shown["width"]}"' if "width" in shown else "",
+                html.escape(shown.get("alt", "a plot")),
+            )
+            parts.append(f'<img src="data:image/png;base64,{data["image/png"].strip()}"{size} alt="{alt}">')
+        elif "text/html" in data:
+            parts.append(data["text/html"])
+        elif "text/markdown" in data:
+            parts.append(markdown(data["text/markdown"]))
+        else:
+            parts.append(f"<pre>{html.escape(data['text/plain'])}</pre>")
+    return "\n".join(parts)

@@ -6,12 +6,15 @@ import statistics
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
-from IPython.display import Image, Markdown, display
+import pandas
+from IPython.display import HTML, Image, Markdown, display
 from matplotlib.figure import Figure
 
-from .claims import Claim, claims_table
+from .claims import Claim, Sampled, claims_table, means_of_ten
 from .collect import collect, load
+from .drawing import mark_empty_panels
 from .runs import Record, Run
 from .settings import Settings
 from .store import Store
@@ -19,6 +22,18 @@ from .tables import Table
 
 # Set by `fomcore reproduce`, which has already computed, or reported, every run.
 STORED_ONLY = "FOMCORE_STORED_ONLY"
+COLUMNS = [
+    "method",
+    "oracle",
+    "n",
+    "seed",
+    "iterations",
+    "oracle_calls",
+    "switched_at",
+    "seconds",
+    "cpu_seconds",
+    "status",
+]
 
 
 class Study:
@@ -29,6 +44,11 @@ class Study:
         self.store = Store(Path(out) / "data" / profile / "runs")
         self.tables, self.figures = Path(out) / "data" / profile / "tables", Path(out) / "figures" / profile
         self.records: dict[Run, Record] = {}
+
+    @classmethod
+    def of_notebook(cls, variables: dict[str, Any]) -> "Study":
+        """From the `globals()` of a notebook, whose first cell sets `profile`, `out` and any of the parameters."""
+        return cls(variables["profile"], variables["out"], **Settings.among(variables))
 
     def collect(self, plan: Callable[[Settings], list[Run]]) -> None:
         """Load the planned runs, and compute those that are not stored yet."""
@@ -42,6 +62,18 @@ class Study:
         print(f"{len(self.records)} of {len(runs)} planned runs are here, and {solved} met their tolerance.")
         if processors:
             print(f"They ran on: {processors}.")
+
+    def frame(self, runs: Iterable[Run] | None = None) -> pandas.DataFrame:
+        """A row for each stored run, by default for all that were collected."""
+        records = [
+            self.records[run] for run in dict.fromkeys(self.records if runs is None else runs) if run in self.records
+        ]
+        frame = pandas.DataFrame(records, columns=COLUMNS).astype({"switched_at": "Int64"})
+        return frame.sort_values(["method", "oracle", "n", "seed"], ignore_index=True)
+
+    def sampled(self, runs: Iterable[Run], field: str, stream: int = 0) -> Sampled | None:
+        """The means of ten of these runs, if they can be held against the paper."""
+        return means_of_ten(self.values(runs, field), stream) if self.settings.follows_paper else None
 
     def values(self, runs: Iterable[Run], field: str) -> list[Any]:
         return [self.records[run][field] for run in runs if run in self.records]
@@ -61,14 +93,16 @@ class Study:
         for item in items:
             if isinstance(item, Table):
                 item.write(self.tables)
-                display(item)
+                display(item, _links(self.tables / item.name, {"csv": "CSV", "tex": "LaTeX", "md": "Markdown"}))
             elif isinstance(item, Figure):
                 self.figures.mkdir(parents=True, exist_ok=True)
                 picture = self.figures / f"{item.get_label()}.png"
+                mark_empty_panels(item)
                 item.savefig(picture, dpi=150)
                 item.savefig(picture.with_suffix(".pdf"), metadata={"CreationDate": None})
                 width = round(92 * item.get_figwidth())
                 display(Image(picture.read_bytes(), width=width, alt=picture.stem.replace("-", " ")))
+                display(_links(picture.with_suffix(""), {"pdf": "PDF", "png": "PNG"}))
             else:
                 display(Markdown(item))
 
@@ -76,3 +110,13 @@ class Study:
         self.show(claims_table(name, claims))
         if not self.settings.follows_paper:
             self.show("These parameters are not the paper's, so its measured claims count as *not run*.")
+
+
+def _links(stem: Path, forms: dict[str, str]) -> HTML:
+    """Relative to the notebook, so that they hold wherever its folder is moved."""
+    try:
+        target = quote(Path(os.path.relpath(stem)).as_posix())
+    except ValueError:  # it is on another drive
+        target = stem.resolve().as_uri()
+    links = " · ".join(f'<a href="{target}.{suffix}">{label}</a>' for suffix, label in forms.items())
+    return HTML(f'<p class="files"><small>{links}</small></p>')

@@ -4,6 +4,7 @@ import csv
 import html
 import io
 import re
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +17,7 @@ NOT_RUN = "not run"
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$",
     "α": r"$\alpha$", "β": r"$\beta$", "ε": r"$\epsilon$", "κ": r"$\kappa$", "μ": r"$\mu$", "≤": r"$\le$",
-    "≥": r"$\ge$", "±": r"$\pm$", "×": r"$\times$", "–": "--",
+    "≥": r"$\ge$", "±": r"$\pm$", "×": r"$\times$", "–": "--", "λ": r"$\lambda$", "₂": "$_2$", "ϑ": r"$\vartheta$",
 }  # fmt: skip
 
 
@@ -27,7 +28,7 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
 
-    def _render(self, form: str, escape: dict[str, str] | None = None) -> str:
+    def _render(self, form: str, escape: dict[str, str] | None = None, widest: int | None = None) -> str:
         header, *rows = (
             [cell.translate(str.maketrans(escape or {})) for cell in row] for row in (self.header, *self.rows)
         )
@@ -35,13 +36,33 @@ class Table:
             "right" if all(re.fullmatch(r"[-\d>].{0,14}|not run|–|", row[k]) for row in self.rows) else "left"
             for k in range(len(header))
         ]
-        return tabulate(rows, header, form, disable_numparse=True, colalign=sides if rows else None)
+        return tabulate(
+            rows,
+            header,
+            form,
+            disable_numparse=True,
+            colalign=sides if rows else None,
+            maxcolwidths=widest if rows else None,
+        )
 
     def __repr__(self) -> str:
         return f"{self.caption}\n\n{self._render('simple')}"
 
+    def as_text(self, columns: int) -> str:
+        """With cells wrapped until it fits a terminal of that width, if it can."""
+        for widest in (None, 60, 44, 36, 30, 24, 18):
+            body = self._render("simple", widest=widest)
+            if max(map(len, body.splitlines())) <= columns:
+                break
+        return f"{textwrap.fill(self.caption, columns)}\n\n{body}"
+
+    @classmethod
+    def read(cls, folder: Path, name: str) -> "Table":
+        header, *rows = csv.reader((folder / f"{name}.csv").read_text(encoding="utf-8").splitlines())
+        return cls(name, (folder / f"{name}.md").read_text(encoding="utf-8").partition("\n")[0], header, rows)
+
     def _repr_html_(self) -> str:
-        return str(self._render("html")).replace("<table>", f"<table><caption>{html.escape(self.caption)}</caption>", 1)
+        return f'<p class="caption">{html.escape(self.caption)}</p>{self._render("html")}'
 
     def write(self, folder: Path) -> None:
         text = io.StringIO()

@@ -23,12 +23,15 @@ Outcomes = Generator[tuple[Run, Record | Exception], None, None]
 WORTH_PROCESSES = 8.0  # seconds of work
 
 
+def cores() -> int:
+    return numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+
+
 def carry_out(runs: Sequence[Run], workers: int | None = None, scheduler: str | None = None) -> Outcomes:
     """Yield each run with its record, or with the error that it ended in, as soon as it ends."""
-    cores = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
     if workers is None:
-        workers = cores if sum(run.expected_seconds for run in runs) > WORTH_PROCESSES else 1
-    wide = min(cores, max(2, cores // workers))
+        workers = cores() if sum(run.expected_seconds for run in runs) > WORTH_PROCESSES else 1
+    wide = min(cores(), max(2, cores() // workers))
     threads = {run: 1 if scheduler or run.n <= ONE_THREAD_UP_TO else wide for run in runs}
     waiting = deque(sorted(runs, key=lambda run: (-threads[run], -run.expected_seconds)))
 
@@ -38,10 +41,10 @@ def carry_out(runs: Sequence[Run], workers: int | None = None, scheduler: str | 
                 executor, cluster.execute_on_worker, waiting, threads, _Budget(len(runs), len(runs), None), watch
             )
         return
-    budget = _Budget(workers, max(cores, workers), memory.available())
+    budget = _Budget(workers, max(cores(), workers), memory.available())
     retried: set[Run] = set()
     while waiting:  # a worker that is killed breaks its whole pool
-        with _local(workers) as executor:
+        with local_executor(workers) as executor:
             for run, outcome in _feed(executor, execute, waiting, threads, budget):
                 if isinstance(outcome, BrokenExecutor) and run not in retried:
                     retried.add(run)
@@ -98,7 +101,7 @@ class _InProcess(Executor):
         return future
 
 
-def _local(workers: int) -> AbstractContextManager[Executor]:
+def local_executor(workers: int) -> AbstractContextManager[Executor]:
     return _InProcess() if workers == 1 else _processes(workers)
 
 
@@ -106,7 +109,10 @@ def _local(workers: int) -> AbstractContextManager[Executor]:
 def _processes(workers: int) -> Iterator[Executor]:
     context = multiprocessing.get_context("spawn")
     listening, alive = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(workers, context, initializer=_end_with, initargs=(listening,))
+    # Windows allows a pool no more than 61.
+    pool = ProcessPoolExecutor(
+        min(workers, 61) if os.name == "nt" else workers, context, initializer=_end_with, initargs=(listening,)
+    )
     try:
         yield pool
     finally:

@@ -9,6 +9,7 @@ from scipy import sparse
 from support import dense, matrices_of, symmetric
 
 from fomcore import load_problem
+from fomcore.files import text
 
 HEADER = "%%MatrixMarket matrix coordinate real symmetric\n"
 CLEAN = HEADER + "% Bürgisser's data\n2 2 3\n1 1 1.5e+02\n2 1 -0.25\n2 2 3\n"
@@ -73,7 +74,7 @@ def test_a_folder_is_read_in_natural_order_and_a_list_as_given(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("content", "message"),
     [
         (CLEAN.replace("-0.25", "-0,25"), "line 5 .*'2 1 -0,25'.*point, not a comma"),
         (CLEAN.replace("-0.25", "nan"), "line 5 .*finite"),
@@ -94,8 +95,8 @@ def test_a_folder_is_read_in_natural_order_and_a_list_as_given(tmp_path):
         ("", "empty"),
     ],
 )
-def test_bad_matrix_market_files_are_refused_by_name(tmp_path, text, message):
-    (tmp_path / "bad.mtx").write_text(text)
+def test_bad_matrix_market_files_are_refused_by_name(tmp_path, content, message):
+    (tmp_path / "bad.mtx").write_text(content)
     with pytest.raises(ValueError, match=rf"bad\.mtx.*{message}"):
         load_problem(tmp_path / "bad.mtx")
 
@@ -216,3 +217,20 @@ def test_missing_files_and_empty_folders(tmp_path):
         load_problem(tmp_path / "absent.mtx")
     with pytest.raises(ValueError, match="holds no file"):
         load_problem(tmp_path)
+
+
+@pytest.mark.parametrize("delimiter", [None, ",", "\t"])
+def test_the_fast_parser_takes_no_more_than_the_strict_one_and_agrees_with_it(generator, monkeypatch, delimiter):
+    pieces, outcomes = [*"0123456789", "17", "-", "+", ".", "e", "E-", "D", " ", ",", "\t", "e999", "x"], set()
+    for _ in range(1500):
+        words = ["".join(generator.choice(pieces, generator.integers(1, 4))) for _ in range(2)]
+        sample, results = text.Text(f"1{delimiter or ' '}-2.5e-3\n\n{(delimiter or ' ').join(words)}"), []
+        for threshold in (0, np.inf):
+            monkeypatch.setattr(text, "WORTH_A_KERNEL", threshold)
+            try:
+                results.append(sample.numbers(2, ("%",), 0, delimiter).tolist())
+            except ValueError as error:
+                results.append(str(error))
+        assert results[0] == results[1], words
+        outcomes.add(type(results[0]))
+    assert outcomes == {list, str}

@@ -1,13 +1,20 @@
 """The stored results of the `paper` profile."""
 
+import inspect
+import json
+import re
+
 import pytest
+from matplotlib.figure import Figure
 from support import ROOT
 
-from fomcore.reproduce.experiments import overview, table1, table2
+from fomcore.reproduce.experiments import figure1, instances, overview, rivals, speed, table1, table2
+from fomcore.reproduce.main import STAMP, digest
 from fomcore.reproduce.resources import published
 from fomcore.reproduce.runs import execute, runs_of, worst_case
 from fomcore.reproduce.settings import PROFILES
 from fomcore.reproduce.study import Study
+from fomcore.reproduce.tables import Table
 
 PAPER = PROFILES["paper"]
 
@@ -26,7 +33,7 @@ def test_the_counts_in_theory_equal_the_papers():
 
 
 def test_every_planned_run_is_stored_and_within_its_tolerance(study):
-    assert len(set(table1.plan(PAPER) + table2.plan(PAPER))) == 140
+    assert len(set(table1.plan(PAPER) + table2.plan(PAPER))) == 380
     for run, record in study.records.items():
         assert record is not None, run.name
         assert 0 <= record["upper"] - record["lower"] <= run.epsilon * record["norm"]
@@ -42,12 +49,61 @@ def test_runs_on_the_same_instance_agree_on_its_optimum(study):
 
 
 def test_every_claim_was_run_in_full(study):
-    assert all(None not in claim.checks for claim in overview.claims(study))
+    assert all(isinstance(check, bool) for claim in overview.claims(study) for check in claim.checks)
+
+
+def test_the_tracked_pages_are_current_so_that_the_paper_profile_leaves_them_alone(study):
+    """If this fails, run `./run_all.sh paper` and commit what it redraws."""
+    stamp = json.loads((ROOT / "notebooks/rendered/paper" / STAMP).read_text())
+    assert stamp["inputs"] == digest(PAPER, study.records)
+
+
+def test_the_readme_agrees_with_the_stored_runs(study):
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert overview.tally(study).replace("**", "") in readme.replace("**", "")
+    rows = {row[0]: row[1:] for row in table1.iterations(study).rows}
+    for label in (
+        "Original, ours",
+        "Original, paper",
+        "Accelerated, ours",
+        "Accelerated, paper",
+        "Accelerated with our guard",
+    ):
+        assert f"| {label} | {' | '.join(rows[label])} |" in readme
+
+
+def test_the_readme_agrees_with_the_benchmarks():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    leads = {tuple(row[:4]): row[-1] for row in speed.peers_table().rows}
+    quoted = re.findall(r'^\| `"(\w+)"`, n = (\d+) \| (.+?) \| (.+?) \|$', readme, re.M)
+    for family, n, *ratios in quoted:
+        assert ratios == [leads.get((family, n, "100", gap), "not run") for gap in ("paper", "1e-5")]
+    graphs = {(row[0], row[1]): [row[2], row[3], row[5]] for row in speed.graphs_table().rows}
+    rows = re.findall(r"^\| (max-cut|theta|select|design) \| (.+?) \| (.+?) \| (.+?) \| (.+?) \|$", readme, re.M)
+    assert quoted and rows and all(graphs[problem, instance] == cells for problem, instance, *cells in rows)
+
+
+def test_every_table_and_figure_can_be_shown_without_a_single_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        Figure, "savefig", lambda figure, path, **options: (figure.draw_without_rendering(), path.touch())
+    )
+    empty, shown = Study("empty", tmp_path), 0
+    for module in (table1, figure1, table2, instances, rivals, overview):
+        for name, make in inspect.getmembers(module, inspect.isfunction):
+            signature = inspect.signature(make)
+            if (
+                next(iter(signature.parameters), "") == "study"
+                and signature.return_annotation in (Table, Figure, str)
+                and name[0] != "_"
+            ):
+                empty.show(make(empty))
+                shown += 1
+    assert shown > 20 and {claim.verdict for claim in table1.claims(empty)[:-1]} == {"not run"}
 
 
 @pytest.mark.parametrize(
     ("method", "n", "oracle", "tolerance"),
-    [("original", 100, "exact", 1e-6), ("hybrid", 800, "exact", 1e-2), ("hybrid", 1600, "sketch", 0.1)],
+    [("original", 100, "exact", 1e-6), ("unguarded", 800, "exact", 1e-2), ("hybrid", 1600, "sketch", 0.1)],
 )
 def test_stable_runs_recompute(study, method, n, oracle, tolerance):
     (run,) = runs_of(PAPER, method, n, (0,), oracle)

@@ -17,8 +17,9 @@ from fomcore import random_problem
 from fomcore.engines.choice import choose_oracle
 from fomcore.methods.protocol import remainder
 from fomcore.reproduce import collect as collecting
+from fomcore.reproduce.ablation import RUNGS
 from fomcore.reproduce.collect import collect
-from fomcore.reproduce.runs import Run, runs_of
+from fomcore.reproduce.runs import Run, execute, runs_of
 from fomcore.reproduce.settings import PROFILES, parse_value
 from fomcore.reproduce.store import Store
 from fomcore.reproduce.workers import _Budget
@@ -194,6 +195,12 @@ def test_workers_end_with_a_killed_parent(tmp_path):
             return True
 
     wait_until(lambda: all(map(ended, children)))
+
+
+def test_the_rungs_of_the_ladder_agree_on_the_optimum():
+    records = [execute(runs_of(SMOKE, method, 16, (0,))[0], 1) for method in ("unguarded", *RUNGS)]
+    assert {record["status"] for record in records} == {"optimal"}
+    assert max(record["lower"] for record in records) <= min(record["upper"] for record in records)
 
 
 def test_only_the_unguarded_variant_trusts_a_difference_at_rounding_level():

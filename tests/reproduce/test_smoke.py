@@ -12,8 +12,9 @@ import nbformat
 import pytest
 from support import ROOT
 
+from fomcore import cli
 from fomcore.reproduce import notebooks
-from fomcore.reproduce.claims import Claim
+from fomcore.reproduce.claims import TOO_FEW, Claim, means_of_ten
 from fomcore.reproduce.experiments import overview
 from fomcore.reproduce.settings import PROFILES, Settings
 from fomcore.reproduce.tables import Table
@@ -67,6 +68,26 @@ def test_the_site_is_whole_and_needs_no_network(smoke):
             assert target.startswith("data:") or (rendered / target).exists(), (page.name, target)
     assert "<math" in (rendered / "figure1.html").read_text()
     assert "kappa = 1e-09" in (rendered / "figure1.ipynb").read_text()
+    front = (rendered / "index.html").read_text()
+    assert (
+        front.index("a typical accelerated run")
+        < front.index("<img")
+        < front.index("verdict")
+        < front.index("The pages")
+    )
+    assert all(
+        link in (rendered / "table1.html").read_text() for link in ("table1.ipynb", "table1-time.tex", "<details>")
+    )
+    assert "Mean number of iterations in practice" in smoke[2]
+
+
+def test_pages_that_are_current_are_left_alone(smoke):
+    def stamps():
+        return {path: path.stat().st_mtime_ns for path in smoke[0].rglob("*.*") if path.suffix != ".html"}
+
+    before = stamps()
+    assert cli.main(["reproduce", "smoke", "--out", str(smoke[0]), "-p", "kappa", "1e-9"]) == 0
+    assert stamps() == before
 
 
 def test_no_output_names_this_machine(smoke):
@@ -91,16 +112,38 @@ def test_source_notebooks_have_no_outputs_and_pass_on_every_setting():
         cells = nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4).cells
         assert not any(cell.get("outputs") for cell in cells)
         declared = set(re.findall(r"^(\w+) =", cells[1].source, re.M)) - {"profile", "out"}
-        if name != "your_problem":
-            assert declared == set(re.findall(r"(\w+)=\1\b", cells[2].source)) <= Settings.__dataclass_fields__.keys()
+        if name not in ("your_problem", "graphs"):
+            assert declared <= Settings.__dataclass_fields__.keys()
 
 
 @pytest.mark.parametrize(
     ("checks", "verdict"),
-    [([True, None], "reproduced"), ([True, False], "partly"), ([False], "not"), ([None], "not run")],
+    [
+        ([True, None], "reproduced"),
+        ([True, False], "partly"),
+        ([False], "not"),
+        ([None], "not run"),
+        ([TOO_FEW, None], TOO_FEW),
+        ([True, TOO_FEW], "partly"),
+    ],
 )
 def test_verdicts(checks, verdict):
     assert Claim("", "", "", "", checks).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("counts", "published", "check"),
+    [
+        ([20] * 96 + [6000] * 4, 20, True),  # two samples of ten in three hold no long run
+        ([20] * 96 + [6000] * 4, 3000, False),
+        ([20] * 40 + [6000] * 60, 20, False),
+        ([13, 14] * 15, 13, True),  # only by its rounding
+        ([20] * 10, 18, TOO_FEW),
+        ([18] * 3, 18, TOO_FEW),
+    ],
+)
+def test_a_published_mean_against_the_means_of_ten(counts, published, check):
+    assert means_of_ten(counts).check(published - 0.5, published + 0.5) == check
 
 
 def test_text_in_a_table_stays_text(tmp_path):

@@ -1,94 +1,94 @@
-"""Figure 1: the ratios β_t of the hybrid runs of Table 1."""
+"""Figure 1: the ratios β_t of the accelerated runs of Table 1."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from ...arrays import Array
 from .. import drawing
-from ..claims import Claim, threshold
+from ..claims import Claim, Sampled, about_means, draws_of_ten
 from ..resources import published
 from ..runs import Run
 from ..settings import Settings
 from ..study import Study
-from ..tables import Table, number
-from .table1 import LARGER_SIZES, ODD_SIZE, cell
+from ..tables import NOT_RUN, Table, number
+from . import table1
+from .table1 import GUARDED, LARGER_SIZES, ODD_SIZE, PRINTED, cell
+
+DRAWS = 2000
 
 
 def plan(settings: Settings) -> list[Run]:
-    return [run for n in settings.sizes for run in cell(settings, "hybrid", n)]
+    return [run for run in table1.plan(settings) if run.method != "original"]
 
 
-def curves(study: Study, n: int) -> list[Array]:
-    """β_1, …, β_T of each run. It is stored only until the switch back, after which it is constant."""
-    runs = cell(study.settings, "hybrid", n)
-    stored = zip(study.values(runs, "beta"), study.values(runs, "iterations"), strict=True)
-    return [np.pad(beta, (0, last + 1 - len(beta)), "edge")[1:] for beta, last in stored]
+def curves(study: Study, runs: list[Run]) -> Array:
+    """A row for each run with β_1, β_2, …, and NaN once it has ended. β_t is stored until it is constant."""
+    stored = list(zip(study.values(runs, "beta"), study.values(runs, "iterations"), strict=True))
+    rows = np.full((len(stored), max((last for _, last in stored), default=0)), np.nan)
+    for row, (beta, last) in zip(rows, stored, strict=True):
+        row[:last] = np.pad(beta, (0, last + 1 - len(beta)), "edge")[1:]
+    return rows
 
 
-def mean_curve(each: list[Array]) -> Array:
-    """At each t, over the runs that are still going."""
-    longest = max(map(len, each))
-    return np.nanmean([np.pad(beta, (0, longest - beta.size), constant_values=np.nan) for beta in each], axis=0)
+def _mean_of_those_going(rows: Array) -> Array:
+    """Over the last axis but one; 0 where all have ended."""
+    return np.nansum(rows, axis=-2) / np.maximum(np.isfinite(rows).sum(axis=-2), 1)
 
 
 def figure(study: Study) -> Figure:
-    sizes, alpha = study.settings.sizes, study.settings.alpha
-    figure, axes = drawing.panels("figure1", (len(sizes) + 1) // 2, min(len(sizes), 2))
-    for ax, n in zip(axes, sizes, strict=False):
+    settings = study.settings
+    figure, axes = drawing.grid_of_panels("figure1", len(settings.sizes))
+    for ax, n in zip(axes, settings.sizes, strict=True):
         ax.set(title=f"n = {n}", xlabel="iteration $t$", ylabel=r"$\beta_t$")
-        if not (each := curves(study, n)):
-            ax.text(0.5, 0.5, "not run", ha="center", transform=ax.transAxes)
+        runs = [run for run in cell(settings, PRINTED, n) if run in study.records]
+        if not (each := curves(study, runs)).size:
             continue
-        for beta in each:
-            ax.plot(np.arange(1, beta.size + 1), beta, color=drawing.SKY, linewidth=0.9, label="each run")
-        mean = mean_curve(each)
-        ax.plot(np.arange(1, mean.size + 1), mean, color="black", linewidth=1.8, label="mean of the runs still going")
-        if max(beta.max() for beta in each) > alpha / 2:
-            ax.axhline(alpha, color=drawing.RED, linestyle="--", linewidth=1, label=f"α = {alpha:g}")
-        if mean.size > 200:
+        t = np.arange(1, each.shape[1] + 1)
+        ax.plot(t, each.T, color=drawing.SKY, linewidth=0.9, label="each run, as printed")
+        ax.plot(t, _mean_of_those_going(each), color="black", linewidth=1.8, label="mean of the runs still going")
+        for beta, switch in zip(each, study.values(runs, "switched_at"), strict=True):
+            if switch is not None:
+                ax.plot(switch, beta[switch - 1], "x", color=drawing.RED, label="switch back")
+        guarded = _mean_of_those_going(curves(study, cell(settings, GUARDED, n)))
+        ax.plot(
+            np.arange(1, guarded.size + 1), guarded, "--", color=drawing.GUARDED_COLOUR, label="mean with our guard"
+        )
+        if np.nanmax(each) > settings.alpha / 2:
+            ax.axhline(settings.alpha, color=drawing.RED, linestyle=":", linewidth=1, label=f"α = {settings.alpha:g}")
+        ax.set_ylim(min(0, np.nanmin(each)), 1.05 * ax.get_ylim()[1])
+        if max(t.size, guarded.size) > 200:
             ax.set_xscale("log")
         else:
             ax.xaxis.get_major_locator().set_params(integer=True)
-        ax.set_ylim(min(0, *(beta.min() for beta in each)), 1.1 * ax.get_ylim()[1])
-    for ax in axes[len(sizes) :]:
-        ax.remove()
-    drawing.legend_below(figure)
+    drawing.legend_below(figure, 3)
     return figure
-
-
-def _peak(study: Study, n: int) -> float | None:
-    return float(mean_curve(each).max()) if (each := curves(study, n)) else None
 
 
 def summary(study: Study) -> Table:
     rows = []
-    for n in study.settings.sizes:
-        switches = study.values(cell(study.settings, "hybrid", n), "switched_at")
-        highest = max((float(beta.max()) for beta in curves(study, n)), default=None)
-        switched = sum(switch is not None for switch in switches)
-        rows.append([str(n), number(_peak(study, n)), number(highest), f"{switched} of {len(switches)}"])
-    return Table(
-        "figure1", "How high β_t gets.", ["n", "peak of the mean", "peak of any run", "runs that switch back"], rows
-    )
+    for method, label in ((PRINTED, "as printed"), (GUARDED, "with our guard")):
+        for n in study.settings.sizes:
+            each = curves(study, runs := cell(study.settings, method, n))
+            switched = sum(switch is not None for switch in study.values(runs, "switched_at"))
+            peaks = (_mean_of_those_going(each).max(), np.nanmax(each)) if each.size else (None, None)
+            rows.append([label, str(n), *map(number, peaks), f"{switched} of {len(each)}" if each.size else NOT_RUN])
+    header = ["formula", "n", "peak of the mean", "peak of any run", "runs that switch back"]
+    return Table("figure1", "How high β_t gets.", header, rows)
+
+
+def _peaks_of_ten(study: Study, n: int) -> Sampled | None:
+    each = curves(study, table1.sample(study.settings, n))
+    if not each.size or not study.settings.follows_paper:
+        return None
+    some = each[:, np.unique(np.geomspace(1, each.shape[1], 300).round().astype(int)) - 1]  # late β_t move slowly
+    return Sampled(_mean_of_those_going(some[draws_of_ten(len(each), DRAWS)]).max(axis=1), len(each))
 
 
 def claims(study: Study) -> list[Claim]:
     small, alpha = published()["text"]["small_beta"], published()["protocol"]["alpha"]
-    peaks = [study.comparable(_peak(study, n)) for n in (ODD_SIZE, *LARGER_SIZES)]
-    sizes = ", ".join(map(str, LARGER_SIZES))
+    larger = {n: (_peaks_of_ten(study, n), 0.0, small) for n in LARGER_SIZES}
+    odd = {ODD_SIZE: (_peaks_of_ten(study, ODD_SIZE), small, alpha)}
     return [
-        threshold(
-            f"The mean β_t stays small, n = {sizes}",
-            f"below {small}",
-            peaks[1:],
-            "as published",
-            lambda peak: peak < small,
-        ),
-        threshold(
-            f"The mean β_t gets large, n = {ODD_SIZE}",
-            f"large, below {alpha}",
-            peaks[:1],
-            f"{small} to {alpha}",
-            lambda peak: small < peak <= alpha,
-        ),
+        about_means("The mean β_t stays small", f"below {small}", larger),
+        about_means("The mean β_t gets large", f"between {small} and {alpha}", odd),
     ]

@@ -16,7 +16,7 @@ from ..tables import Table, number
 from . import table1, table2
 
 FAMILY_COLOURS = dict(zip(FAMILIES, (drawing.BLUE, drawing.GREEN, drawing.PURPLE), strict=True))
-ODD_METHODS = {"hybrid": "guarded, as in fomcore", "unguarded": "unguarded, as printed"}
+ODD_METHODS = {"unguarded": "as printed", "hybrid": "with our guard"}
 
 
 def _of_family(settings: Settings, family: str, method: str, n: int) -> list[Run]:
@@ -28,7 +28,7 @@ def odd_runs(settings: Settings, method: str = "hybrid") -> list[Run]:
 
 
 def _vertex_runs(settings: Settings) -> dict[int, list[Run]]:
-    small = {n: table1.cell(settings, "hybrid", n) for n in settings.sizes}
+    small = {n: table1.cell(settings, table1.PRINTED, n) for n in settings.sizes}
     return dict(sorted((small | {n: table2.cell(settings, "sketch", n) for n in settings.large_sizes}).items()))
 
 
@@ -46,7 +46,7 @@ def families_table(study: Study) -> Table:
     for family in FAMILIES:
         means = (study.mean(_of_family(settings, family, *cell), "iterations") for cell in cells)
         rows.append([f'family "{family}"', *map(number, means)])
-    caption = f"Mean iterations. Seeds for each cell: {len(settings.study_seeds)}."
+    caption = f"Mean iterations; the hybrid method has our guard. Seeds for each cell: {len(settings.study_seeds)}."
     return Table("open-families", caption, ["", *(f"{method} n = {n}" for method, n in cells)], rows)
 
 
@@ -59,7 +59,7 @@ def families_figure(study: Study) -> Figure:
         means = {n: study.mean(_of_family(study.settings, family, "hybrid", n), "iterations") for n in sizes}
         drawing.line(ax, means, color=colour, label=f'"{family}"')
     drawing.ticks_at(ax, sizes)
-    ax.set(yscale="log", ylabel="mean iterations", title="The hybrid method on three families")
+    ax.set(yscale="log", ylabel="mean iterations", title="The hybrid method on three families, with our guard")
     drawing.legend_below(figure)
     return figure
 
@@ -109,6 +109,20 @@ def _vertex_gaps(study: Study) -> dict[int, list[float]]:
         n: list(np.divide(study.values(runs, "vertex_gap"), study.values(runs, "norm")) / epsilon)
         for n, runs in _vertex_runs(study.settings).items()
     }
+
+
+def odd_size_finding(study: Study) -> str:
+    n, counts = study.settings.odd_size, {}
+    for method, label in ODD_METHODS.items():
+        switches = study.values(odd_runs(study.settings, method), "switched_at")
+        counts[label] = sum(switch is not None for switch in switches), len(switches)
+    (printed, _), (guarded, _) = counts.values()
+    told = ", and ".join(f"{switched} of {seeds} {label}" for label, (switched, seeds) in counts.items())
+    if printed and not guarded:
+        cause = "So in these runs the switch back comes from rounding alone."
+    else:
+        cause = "These runs do not single out rounding as the cause of a switch back."
+    return f"**Finding.** The runs that switch back at n = {n} are {told}. {cause}"
 
 
 def vertex_figure(study: Study) -> Figure:

@@ -16,7 +16,7 @@ from ...methods.protocol import Oracle
 from ...oracles.function import FunctionOracle
 from ...oracles.saddle import SaddleOracle
 from .. import drawing
-from ..claims import Claim, threshold
+from ..claims import Claim
 from ..settings import Settings
 from ..study import Study
 
@@ -126,6 +126,29 @@ def _figure(name: str, traces: dict[str, Trace], measured: str, theorem: str) ->
     return figure
 
 
+def triangle_figure(payoff: Array, paths: dict[str, list[Array]]) -> Figure:
+    """The points u_t of each rule, over the level lines of max(payoff·x) on the simplex of three weights."""
+    corners = np.array([[0, 0], [1, 0], [0.5, math.sqrt(3) / 2]])
+    weights = np.array([(a, b, 120 - a - b) for a in range(121) for b in range(121 - a)]) / 120
+    heights = (weights @ np.transpose(payoff)).max(axis=1)
+    figure, axes = drawing.panels("method-triangle", 1, len(paths))
+    for ax, (rule, path) in zip(axes, paths.items(), strict=True):
+        ax.tricontour(
+            *(weights @ corners).T, heights, 14, colors=drawing.GREY, linewidths=0.5, linestyles="solid", alpha=0.6
+        )
+        ax.fill(*corners.T, facecolor="none", edgecolor=drawing.GREY)
+        ax.plot(*(np.array(path) @ corners).T, ".-", color=drawing.METHOD_COLOURS[rule], linewidth=1, markersize=7)
+        ax.plot(*corners.mean(axis=0), "s", color="black", markersize=4, label="start")
+        ax.plot(
+            *weights[np.argmin(heights)] @ corners, "*", color=drawing.RED, markersize=11, label="optimum", zorder=1
+        )
+        ax.set(aspect="equal", title=f"{rule}, {len(path) - 1} steps")
+        ax.axis("off")
+    figure.set_figheight(3.3)
+    drawing.legend_below(figure)
+    return figure
+
+
 def least_squares_figure(study: Study) -> Figure:
     return _figure("method-least-squares", least_squares_traces(study.settings), "error $f(u_t) - f^*$", "Theorem 2.2")
 
@@ -137,8 +160,8 @@ def game_figure(study: Study) -> Figure:
 def claims(study: Study) -> list[Claim]:
     squares, game = least_squares_traces(study.settings), game_traces(study.settings)
 
-    def always(statement: str, checks: list[bool]) -> Claim:
-        return Claim(statement, "at every iteration", f"for {sum(checks)} of {len(checks)} rules", "rounding", checks)
+    def always(statement: str, checks: list[bool], cases: str = "rules") -> Claim:
+        return Claim(statement, "at every iteration", f"for {sum(checks)} of {len(checks)} {cases}", "rounding", checks)
 
     alpha, peaks = study.settings.alpha, [float(traces["hybrid"].beta.max()) for traces in (squares, game)]
     return [
@@ -151,11 +174,5 @@ def claims(study: Study) -> list[Claim]:
             "Theorem 2.4 bounds the gap, matrix game",
             [trace.holds(trace.bound - trace.error) for trace in game.values()],
         ),
-        threshold(
-            "The hybrid rule keeps β_t ≤ α, on those two problems",
-            f"at most {alpha:g}",
-            peaks,
-            "as published",
-            lambda peak: peak <= alpha,
-        ),
+        always(f"The hybrid rule keeps β_t ≤ {alpha:g}", [peak <= alpha for peak in peaks], "problems"),
     ]

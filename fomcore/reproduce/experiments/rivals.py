@@ -1,12 +1,15 @@
 """What the paper leaves open about its rule: other families and tolerances, α and κ, and backtracking."""
 
+import textwrap
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from .. import drawing
-from ..claims import Claim, threshold
+from ..ablation import RUNGS
+from ..claims import ENOUGH_TO_REFUTE, Claim, threshold
 from ..runs import Run, runs_of
 from ..settings import Settings
 from ..study import Study
@@ -14,6 +17,8 @@ from ..tables import Table, number
 from .instances import odd_runs
 
 METHODS = ("original", "hybrid", "backtracking")
+LADDER = {"unguarded": "the paper's rule, as printed", "hybrid": "the same, with our guard", **RUNGS}
+FAIR_PAIR = ("unguarded", "trials")
 
 
 def _families(settings: Settings) -> list[str]:
@@ -44,24 +49,67 @@ def _contests(settings: Settings) -> dict[str, dict[str, list[Run]]]:
     return contests
 
 
-def _claimed(settings: Settings) -> dict[int, dict[str, list[Run]]]:
-    """The two contests at the paper's tolerance that the table of claims rests on."""
-    return {
-        settings.odd_size: {method: odd_runs(settings, method) for method in METHODS[1:]},
-        settings.study_size: {method: _tightened(settings, settings.family, 1, method) for method in METHODS[1:]},
-    }
+def _ladder(settings: Settings, methods: Iterable[str]) -> dict[int, dict[str, list[Run]]]:
+    sizes = sorted({settings.odd_size, settings.study_size})
+    return {n: {method: runs_of(settings, method, n, settings.odd_seeds) for method in methods} for n in sizes}
+
+
+def _all(groups: Iterable[dict[Any, list[Run]]]) -> list[Run]:
+    return [run for group in groups for runs in group.values() for run in runs]
 
 
 def claim_runs(settings: Settings) -> list[Run]:
-    return [run for contest in _claimed(settings).values() for runs in contest.values() for run in runs]
+    return _all(_ladder(settings, FAIR_PAIR).values())
 
 
 def plan(settings: Settings) -> list[Run]:
-    groups: list[dict[Any, list[Run]]] = list(_contests(settings).values())
-    varied = [
-        _varied(settings, name, n) for name in ("alpha", "kappa") for n in (settings.odd_size, settings.study_size)
-    ]
-    return claim_runs(settings) + [run for group in groups + varied for runs in group.values() for run in runs]
+    sizes = settings.odd_size, settings.study_size
+    varied = [_varied(settings, name, n) for name in ("alpha", "kappa") for n in sizes]
+    return _all([*_ladder(settings, LADDER).values(), *_contests(settings).values(), *varied])
+
+
+def ladder_table(study: Study) -> Table:
+    ladder, rows = _ladder(study.settings, LADDER), []
+    for method, label in LADDER.items():
+        measures = (
+            measure(runs[method], "oracle_calls") for runs in ladder.values() for measure in (study.mean, study.median)
+        )
+        rows.append([label, *map(number, measures)])
+    header = ["method", *(f"{measure}, n = {n}" for n in ladder for measure in ("mean", "median"))]
+    caption = f"Eigendecompositions to the paper's tolerance, on {len(study.settings.odd_seeds)} seeds."
+    return Table("open-ladder", caption, header, rows)
+
+
+def ladder_figure(study: Study) -> Figure:
+    ladder = _ladder(study.settings, LADDER)
+    figure, axes = drawing.panels("open-ladder", 1, len(ladder), sharey=True, sharex=True)
+    for ax, (n, runs) in zip(axes, ladder.items(), strict=True):
+        for place, method in enumerate(LADDER):
+            calls = study.values(runs[method], "oracle_calls")
+            ax.plot(calls, [place] * len(calls), "|", color=drawing.SKY, markersize=12, label="each seed")
+            if calls:
+                ax.plot(study.mean(runs[method], "oracle_calls"), place, "o", color=drawing.RED, label="mean")
+        ax.set(xscale="log", xlabel="eigendecompositions", title=f"n = {n}")
+    axes[0].set_yticks(range(len(LADDER)), [textwrap.fill(label, 32) for label in LADDER.values()])
+    axes[0].invert_yaxis()
+    drawing.legend_below(figure)
+    return figure
+
+
+def fair_finding(study: Study) -> str:
+    sentences = []
+    for n, runs in _ladder(study.settings, FAIR_PAIR).items():
+        pairs = [
+            (study.mean([a], "oracle_calls"), study.mean([b], "oracle_calls"))
+            for a, b in zip(*runs.values(), strict=True)
+        ]
+        if won := [rule < trials for rule, trials in pairs if rule and trials]:
+            rule, trials = (number(study.mean(own, "oracle_calls")) for own in runs.values())
+            sentences.append(
+                f"At n = {n} the paper's rule is the cheaper on {sum(won)} of {len(won)} seeds, "
+                f"and its mean is {rule} against {trials}."
+            )
+    return " ".join(["**With L_t as the only difference.**", *sentences])
 
 
 def tolerance_figure(study: Study) -> Figure:
@@ -116,8 +164,8 @@ def contest_finding(study: Study) -> str:
         }
         wins = {label: ratio for label, ratio in ratios.items() if ratio > 1}
         losses = {label: 1 / ratio for label, ratio in ratios.items() if ratio <= 1}
-        name = "the original method" if rival == "original" else rival
-        sentences = [f"**Against {name}, the paper's rule wins {len(wins)} of {len(ratios)} contests.**"]
+        name = "the original method" if rival == "original" else "the whole backtracking method"
+        sentences = [f"**Against {name}, the guarded rule wins {len(wins)} of {len(ratios)} contests.**"]
         for outcome, margins in (("win", wins), ("loss", losses)):
             if margins:
                 ends = (pick(margins, key=margins.__getitem__) for pick in (min, max))
@@ -149,9 +197,10 @@ def sensitivity_figure(study: Study) -> Figure:
 
 
 def claims(study: Study) -> list[Claim]:
-    sizes = _claimed(study.settings)
-    ratios = [study.comparable(_ratio(study, contest, "backtracking")) for contest in sizes.values()]
-    statement = (
-        f"Backtracking costs more than the rule (ratio of eigendecompositions), n = {', '.join(map(str, sizes))}"
-    )
-    return [threshold(statement, "argued, not measured", ratios, "above 1", lambda ratio: ratio > 1)]
+    pairs, ratios = _ladder(study.settings, FAIR_PAIR), []
+    for runs in pairs.values():
+        rule, trials = (study.mean(own, "oracle_calls") for own in runs.values())
+        ratios.append(study.comparable(trials / rule if rule and trials else None))
+    statement = f"Finding L_t by trial costs more than the rule (ratio of means), n = {', '.join(map(str, pairs))}"
+    enough = len(study.settings.odd_seeds) >= ENOUGH_TO_REFUTE  # one long run in a few decides a mean
+    return [threshold(statement, "argued, not measured", ratios, "above 1", lambda ratio: ratio > 1, enough=enough)]

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -101,11 +102,97 @@ def peers_table() -> Table:
     rows = []
     for case, solvers in cases.items():
         cells = [_cell(solvers[name]) if name in solvers else "–" for name in SOLVERS]
-        peers = [row["seconds"] for name, row in solvers.items() if name not in (OURS, PLAIN) and row["seconds"]]
-        ours = solvers[OURS]["seconds"]
-        rows.append([*map(str, case), *cells, number(min(peers) / ours if peers and ours else None, "–")])
+        peers = (row for name, row in solvers.items() if name not in (OURS, PLAIN))
+        rows.append([*map(str, case), *cells, _lead(solvers[OURS], peers)])
     caption = 'Seconds to a certified gap: 0.002 of the norm ("paper"), or relative to the optimum.'
     return _table("peers", caption, ["problem", "n", "m", "gap", *SOLVERS, "fastest peer / ours"], rows)
+
+
+def graphs_table() -> Table:
+    cases: dict[tuple[Any, ...], dict[str, Row]] = {}
+    for row in _stored("graphs")["rows"]:
+        cases.setdefault((row["problem"], re.sub(r"\.[a-z]\w+$", "", row["instance"]), row["target"]), {})[
+            row["solver"]
+        ] = row
+    rows = []
+    for (problem, instance, target), solvers in cases.items():
+        ours = solvers.pop(OURS)
+        peers = ", ".join(f"{name} {_cell(row)}" for name, row in solvers.items())
+        proof = (
+            "–"
+            if not ours["seconds"]
+            else f"fails with chance < {chance:.0e}"
+            if (chance := ours["failure_probability"])
+            else "proved"
+        )
+        answer = (
+            "–"
+            if ours.get("answer") is None
+            else f"{ours['answer']:.5g}"
+            if problem == "select"
+            else f"{ours['answer']:.0f}"
+        )
+        memory = number(ours.get("peak_bytes") and ours["peak_bytes"] / 1e9)
+        rows.append(
+            [
+                problem,
+                instance,
+                f"{target:.0e}",
+                _cell(ours),
+                peers or "–",
+                _lead(ours, solvers.values()),
+                memory,
+                proof,
+                answer,
+            ]
+        )
+    header = [
+        "problem",
+        "instance",
+        "gap",
+        OURS,
+        "peers",
+        "fastest peer / ours",
+        "peak GB",
+        "bound",
+        "cut, or λ₂ of the choice",
+    ]
+    return _table("graphs", "Seconds to a certified relative gap, proofs and rounding included.", header, rows)
+
+
+def _lead(ours: Row, peers: Iterable[Row]) -> str:
+    """At least so much, where no peer ended within its time."""
+    listed = list(peers)
+    ended = [row["seconds"] for row in listed if row["seconds"]]
+    limits = [float(limit[1]) for row in listed if (limit := re.match(r"time limit \((\S+) s", row["outcome"]))]
+    if not ours["seconds"] or not (ended or limits):
+        return "–"
+    return ">" * (not ended) + number(min(ended or limits) / ours["seconds"])
+
+
+def host_table() -> Table:
+    rows = [
+        [row["case"], *map(number, (row["reference"], row["seconds"], row["seconds"] / row["reference"]))]
+        for row in _stored("host")["rows"]
+    ]
+    return _table(
+        "host", "Time limits, and sharing the cores.", ["case", "limit, or one alone, s", "taken, s", "ratio"], rows
+    )
+
+
+def reading_table() -> Table:
+    stored, rows = _stored("reading")["rows"], []
+    for row in stored:
+        scipy = next(other for other in stored if other["entries"] == row["entries"])
+        measures = (
+            row["seconds"],
+            row["seconds"] / scipy["seconds"],
+            row["peak_bytes"] / 1e9,
+            row["peak_bytes"] / scipy["peak_bytes"],
+        )
+        rows.append([f"{row['entries']:,}", row["reader"], *map(number, measures)])
+    header = ["entries", "reader", "seconds", "over mmread", "peak GB", "over mmread's"]
+    return _table("reading", "From a file to an EigenvalueProblem.", header, rows)
 
 
 def iteration_table() -> Table:

@@ -1,85 +1,89 @@
 """Table 2: the hybrid method on large instances."""
 
+import pandas
 from matplotlib.figure import Figure
 
-from ... import memory
 from .. import drawing
-from ..claims import Claim, iteration_counts, threshold
+from ..claims import Claim, Sampled, iteration_counts, threshold
 from ..resources import published, published_value
 from ..runs import Run, runs_of, worst_case
 from ..settings import Settings
 from ..study import Study
 from ..tables import NOT_RUN, Table, number
 from . import table1
+from .table1 import GUARDED, PRINTED
 
-ORACLES = {"sketch": drawing.BLUE, "exact": drawing.GREEN}
+# A sketch has no exact values, so it always takes the guard's formula.
+KINDS = {
+    "exact": (PRINTED, "exact", "exact oracle", drawing.PRINTED_COLOUR),
+    "guarded": (GUARDED, "exact", "exact oracle, with our guard", drawing.GUARDED_COLOUR),
+    "sketch": (GUARDED, "sketch", "sketch", drawing.PURPLE),
+}
 SIZES = [int(n) for n in published()["iterations"]["hybrid"] if int(n) not in table1.SIZES]
 
 
-def cell(settings: Settings, oracle: str, n: int) -> list[Run]:
-    return runs_of(settings, "hybrid", n, settings.large_seeds, oracle)
+def cell(settings: Settings, kind: str, n: int) -> list[Run]:
+    method, oracle, *_ = KINDS[kind]
+    return runs_of(settings, method, n, settings.large_seeds, oracle)
 
 
 def plan(settings: Settings) -> list[Run]:
-    wanted = [
-        (oracle, n)
-        for oracle in ORACLES
+    largest = {"exact": settings.exact_up_to, "guarded": min(settings.exact_up_to, settings.guarded_up_to)}
+    return [
+        run
+        for kind in KINDS
         for n in settings.large_sizes
-        if oracle == "sketch" or n <= settings.exact_up_to
+        if n <= largest.get(kind, n)
+        for run in cell(settings, kind, n)
     ]
-    return [run for oracle, n in wanted for run in cell(settings, oracle, n)]
 
 
-def table(study: Study) -> Table:
+def table(study: Study, means: pandas.DataFrame | None = None) -> Table:
+    """`means` has "seconds" and "iterations" for each (method, oracle, n). By default they are the stored runs'."""
     settings, sizes = study.settings, study.settings.large_sizes
+    known = (
+        study.frame().groupby(["method", "oracle", "n"])[["seconds", "iterations"]].mean() if means is None else means
+    )
+
+    def entry(kind: str, n: int, field: str) -> str:
+        mean, needed = known[field].get((*KINDS[kind][:2], n)), cell(settings, kind, n)[0].bytes_needed
+        planned = cell(settings, kind, n)[0] in plan(settings)
+        return f"{NOT_RUN} (needs {needed / 1e9:.1f} GB)" if mean is None and planned else number(mean)
 
     def ours(label: str, field: str) -> list[list[str]]:
         return [
-            [f"{label}, ours ({oracle} oracle)", *(_entry(study, oracle, n, field) for n in sizes)]
-            for oracle in ORACLES
+            [f"{label}, ours ({name})", *(entry(kind, n, field) for n in sizes)]
+            for kind, (_, _, name, _) in KINDS.items()
         ]
 
     def paper(label: str, quantity: str) -> list[str]:
         return [f"{label}, paper", *(number(published_value(quantity, "hybrid", n), "–") for n in sizes)]
 
+    in_theory = (str(worst_case(n, settings.m, settings.epsilon, settings.alpha)) for n in sizes)
     rows = [
-        *ours("Seconds", "seconds"),
-        paper("CPU seconds (expm, other hardware)", "seconds"),
         *ours("Iterations in practice", "iterations"),
         paper("Iterations in practice", "iterations"),
-        [
-            "Iterations in theory, ours",
-            *(str(worst_case(n, settings.m, settings.epsilon, settings.alpha)) for n in sizes),
-        ],
+        *ours("Seconds", "seconds"),
+        paper("CPU seconds (expm, other hardware)", "seconds"),
+        ["Iterations in theory, ours", *in_theory],
         paper("Iterations in theory", "worst_case"),
     ]
     caption = f"Means; seeds for each cell: {len(settings.large_seeds)}. Our times include the norm estimate and proof."
     return Table("table2", caption, ["n", *map(str, sizes)], rows)
 
 
-def _entry(study: Study, oracle: str, n: int, field: str) -> str:
-    runs = cell(study.settings, oracle, n)
-    if (mean := study.mean(runs, field)) is None and not memory.fits(runs[0].bytes_needed):
-        return f"{NOT_RUN} (needs {runs[0].bytes_needed / 1e9:.1f} GB)"
-    return number(mean)
-
-
 def every_run(study: Study) -> Table:
     rows = []
     for n in study.settings.large_sizes:
-        for oracle in ORACLES:
-            if records := [study.records[run] for run in cell(study.settings, oracle, n) if run in study.records]:
-                bounds = (
-                    sum(record[side] / record["norm"] for record in records) / len(records)
-                    for side in ("lower", "upper")
-                )
-                proved = sum(record["failure_probability"] == 0 for record in records)
-                counts = " ".join(str(record["iterations"]) for record in records)
-                rows.append(
-                    [str(n), oracle, counts, *(f"{bound:.5f}" for bound in bounds), f"{proved} of {len(records)}"]
-                )
-    header = ["n", "oracle", "iterations of each seed", "mean lower", "mean upper", "upper bounds proved"]
-    return Table("table2-seeds", "Both oracles on the same instances. Bounds are in units of the norm.", header, rows)
+        for kind, (_, _, name, _) in KINDS.items():
+            if records := [study.records[run] for run in cell(study.settings, kind, n) if run in study.records]:
+                bounds = (sum(own[side] / own["norm"] for own in records) / len(records) for side in ("lower", "upper"))
+                proved = f"{sum(own['failure_probability'] == 0 for own in records)} of {len(records)}"
+                counts = " ".join(str(own["iterations"]) for own in records)
+                processors = ", ".join(sorted({own["processor"] for own in records}))
+                rows.append([str(n), name, counts, *(f"{bound:.5f}" for bound in bounds), proved, processors])
+    header = ["n", "oracle", "iterations of each seed", "mean lower", "mean upper", "proved", "processor"]
+    return Table("table2-seeds", "The oracles on the same instances. Bounds are in units of the norm.", header, rows)
 
 
 def figure(study: Study) -> Figure:
@@ -87,9 +91,9 @@ def figure(study: Study) -> Figure:
     sizes = study.settings.large_sizes
     theirs = {n: published_value("seconds", "hybrid", n) for n in sizes}
     drawing.line(ax, theirs, color=drawing.GREY, label="paper (CPU time, other hardware)", **drawing.PUBLISHED_STYLE)
-    for oracle, colour in ORACLES.items():
-        times = {n: study.mean(cell(study.settings, oracle, n), "seconds") for n in sizes}
-        drawing.line(ax, times, color=colour, label=f"ours, {oracle} oracle")
+    for kind, (_, _, name, colour) in KINDS.items():
+        times = {n: study.mean(cell(study.settings, kind, n), "seconds") for n in sizes}
+        drawing.line(ax, times, color=colour, label=f"ours, {name}")
     drawing.ticks_at(ax, sizes)
     ax.set(yscale="log", ylabel="seconds", title="Mean time of one certified solve")
     drawing.legend_below(figure, 2)
@@ -97,14 +101,14 @@ def figure(study: Study) -> Figure:
 
 
 def claims(study: Study) -> list[Claim]:
-    def means(oracle: str, field: str, sizes: list[int]) -> dict[int, float | None]:
-        return {n: study.comparable(study.mean(cell(study.settings, oracle, n), field)) for n in sizes}
+    def counts(kind: str, sizes: list[int]) -> dict[int, Sampled | None]:
+        return {n: study.sampled(cell(study.settings, kind, n), "iterations") for n in sizes}
 
     hours = published()["text"]["hours_for_largest"]
-    seconds = list(means("sketch", "seconds", SIZES[-1:]).values())
+    seconds = [study.comparable(study.mean(cell(study.settings, "sketch", SIZES[-1]), "seconds"))]
     return [
-        iteration_counts("Mean iterations, exact oracle", "hybrid", means("exact", "iterations", SIZES[:2]), 0.25),
-        iteration_counts("Mean iterations, sketch", "hybrid", means("sketch", "iterations", SIZES), 0.25),
+        iteration_counts("Mean iterations, exact oracle", "hybrid", counts("exact", SIZES[:2])),
+        iteration_counts("Mean iterations, sketch", "hybrid", counts("sketch", SIZES)),
         threshold(
             f"n = {SIZES[-1]} can be solved (by us, with the sketch)", f"within {hours} h", seconds, "as published",
             lambda ours: ours < 3600 * hours, lambda ours: f"{number(ours)} s",

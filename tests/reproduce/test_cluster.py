@@ -1,0 +1,75 @@
+"""Each way in which a Dask cluster can fail gives one error, and keeps the finished runs."""
+
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import pytest
+from distributed import Client, LocalCluster
+
+from fomcore.reproduce import cluster
+from fomcore.reproduce import collect as collecting
+from fomcore.reproduce.collect import collect
+from fomcore.reproduce.runs import runs_of
+from fomcore.reproduce.settings import PROFILES
+from fomcore.reproduce.store import Store
+
+SMOKE = PROFILES["smoke"]
+FEW = runs_of(SMOKE, "hybrid", 16, (0, 1))
+
+
+@pytest.fixture
+def store(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "WORKERLESS_SECONDS", 1)
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 2)
+    return Store(tmp_path / "runs")
+
+
+@contextmanager
+def local(tmp_path, workers, **options):
+    where = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path / "dask")}
+    with LocalCluster(n_workers=workers, threads_per_worker=1, **where, **options) as started:
+        yield started
+
+
+def test_no_worker(store, tmp_path):
+    with local(tmp_path, 0) as empty, pytest.raises(ConnectionError, match=r"no worker.*dask worker"):
+        collect(store, FEW, scheduler=empty.scheduler_address)
+
+
+def test_a_scheduler_without_fomcore(store, tmp_path, monkeypatch):
+    with local(tmp_path, 0) as here, pytest.raises(ValueError, match=r"scheduler at .* cannot import this fomcore"):
+        monkeypatch.setitem(sys.modules, "fomcore.reproduce.cluster", object())  # it runs in this process
+        collect(store, FEW, scheduler=here.scheduler_address)
+
+
+def test_a_worker_without_fomcore(store, tmp_path):
+    with local(tmp_path, 1) as bare:
+        with Client(bare) as client:
+            client.run(exec, "import sys; sys.modules['fomcore'] = None")
+        with pytest.raises(ValueError, match=r"worker at .* cannot import this fomcore"):
+            collect(store, FEW, scheduler=bare.scheduler_address)
+
+
+def test_a_lost_scheduler_keeps_the_finished_runs(store, tmp_path, monkeypatch):
+    endless, carry_out = runs_of(SMOKE.changed(epsilon=1e-7), "original", 16, (0,)), collecting.carry_out
+    with local(tmp_path, 2) as doomed, ThreadPoolExecutor(1) as background:
+
+        def until_the_first(runs, **placement):
+            for count, outcome in enumerate(carry_out(runs, **placement), 1):
+                yield outcome
+                if count == 1:
+                    background.submit(doomed.sync, doomed.scheduler.close)
+
+        monkeypatch.setattr(collecting, "carry_out", until_the_first)
+        with pytest.raises(ConnectionError, match="was lost"):
+            collect(store, FEW[:1] + endless, scheduler=doomed.scheduler_address)
+    assert store.load(FEW[0]) is not None
+
+
+def test_a_workers_memory_must_hold_the_proof_too(store, tmp_path, capsys):
+    (run,) = runs_of(SMOKE.changed(density=1e-4), "hybrid", 20_000, (0,), "sketch")
+    assert run.bytes_needed < 2e8
+    with local(tmp_path, 1, memory_limit="1.5GB") as small:
+        assert not collect(store, [run], scheduler=small.scheduler_address).records
+    assert "Dask kills its worker" in capsys.readouterr().out

@@ -1,0 +1,102 @@
+"""One small file in every format that is read, with the call that reads it."""
+
+import bz2
+import gzip
+import io
+import lzma
+import tarfile
+import zipfile
+
+import numpy as np
+import openpyxl
+import scipy.io
+from scipy import sparse
+
+from fomcore import load_graph, load_problem
+from fomcore.files.candidates import load_candidates
+
+MATRIX = np.array([[2.0, 1], [1, 2]])
+MARKET = "%%MatrixMarket matrix coordinate real symmetric\n2 2 3\n1 1 2\n2 1 1\n2 2 2\n"
+OCTAVE = (
+    "# Created by Octave\n# name: note\n# type: string\n# elements: 1\n# length: 2\nhi\n\n"
+    "# name: A\n# type: cell\n# rows: 1\n# columns: 2\n"
+    "# name: <cell-element>\n# type: matrix\n# rows: 2\n# columns: 2\n 2 1\n 1 2\n\n"
+    "# name: <cell-element>\n# type: sparse matrix\n# nnz: 1\n# rows: 2\n# columns: 2\n2 2 5\n"
+)
+GSET = "5 3\n1 2 1\n2 3 -1.5\n4 1 2\n"
+DIMACS = "c a remark\np edge 5 3\nn 1 7\ne 1 2\ne 2 1\ne 2 3\ne 3 2\ne 4 1\ne 1 4\n"
+G2O = "".join(f"EDGE_SE2 {i} {j}  1 0 0 9 0 0 9 0 {w}\n\n" for i, j, w in ((0, 1, 2), (2, 1, 3), (0, 2, 4), (2, 0, 1)))
+EDGES = "source,target,weight\nBern,Zürich,1.5\nZürich,Chur,2.25\nChur,Sion,0.5\nSion,Bern,4\n"
+TABLE = "id,heat,dose\n1,300.5,0.25\n2,350,1.5\n3,400,0.75\n4,300.5,2\n"
+
+
+def written(write):
+    write(data := io.BytesIO())
+    return data.getvalue()
+
+
+def matlab(variables, **options):
+    return written(lambda data: scipy.io.savemat(data, variables, **options))
+
+
+def zipped(members):
+    def write(data):
+        with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
+            for name, content in members.items():
+                archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+
+    return written(write)
+
+
+def tarred(members):
+    def write(data):
+        with tarfile.open(fileobj=data, mode="w") as archive:
+            for name, text in members.items():
+                member = tarfile.TarInfo(name)
+                member.size = len(text.encode())
+                archive.addfile(member, io.BytesIO(text.encode()))
+
+    return written(write)
+
+
+def workbook(sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    return written(book.save)
+
+
+def cell(*items):
+    cells = np.empty(len(items), object)
+    for k, item in enumerate(items):
+        cells[k] = item
+    return cells
+
+
+SAMPLES = {
+    "A.mtx": (load_problem, MARKET.encode()),
+    "A.mtx.gz": (load_problem, gzip.compress(MARKET.encode(), mtime=0)),
+    "A.mtx.bz2": (load_problem, bz2.compress(MARKET.encode())),
+    "A.mtx.xz": (load_problem, lzma.compress(MARKET.encode())),
+    "A.zip": (load_problem, zipped({"A.mtx": MARKET})),
+    "A.tar": (load_problem, tarred({"A/A.mtx": MARKET})[:1536]),
+    "A.txt": (load_problem, b"2 1\n1 2\n"),
+    "octave.mat": (load_problem, OCTAVE.encode()),
+    "plain.mat": (
+        load_problem,
+        matlab({"Problem": {"A": sparse.csc_array(MATRIX), "name": "x"}, "A": cell(MATRIX, MATRIX + 0j), "n": 2}),
+    ),
+    "packed.mat": (load_problem, matlab({"A": cell(MATRIX, sparse.csc_array(MATRIX))}, do_compression=True)),
+    "old.mat": (load_problem, matlab({"A1": MATRIX, "A2": sparse.csc_array(MATRIX)}, format="4")),
+    "A.npy": (load_problem, written(lambda data: np.save(data, [MATRIX]))),
+    "A.npz": (load_problem, written(lambda data: sparse.save_npz(data, sparse.csr_array(MATRIX), compressed=False))),
+    "G.txt": (load_graph, GSET.encode()),
+    "G.col": (load_graph, DIMACS.encode()),
+    "G.g2o": (load_graph, G2O.encode()),
+    "G.csv": (load_graph, EDGES.encode()),
+    "T.csv": (load_candidates, TABLE.encode()),
+    "T.xlsx": (load_candidates, workbook({"runs": [["heat", "dose"], [1, 2], [3, 5]]})),
+}
