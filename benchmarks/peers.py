@@ -18,8 +18,6 @@ CASES = [
     *((family, 400, 100, ("paper", "1e-5")) for family in FAMILIES),
     ("paper", 800, 100, ("paper",)),
     *(("gaussian", 200, m, ("1e-3",)) for m in (300, 1000)),
-    ("design", 10, 2000, ("1e-5",)),
-    ("max-cut", 250, 250, ("1e-3", "1e-5")),
 ]
 LIMITS = {"seconds": 60, "gigabytes": 8}  # of one run's process
 QUICK = 1.0  # seconds; a run below it is timed three times
@@ -36,7 +34,7 @@ def measure() -> Iterator[Row]:
         for name in solvers.PEERS:
             if (version := solvers.version(name)) is None:
                 outcomes[name] = dict.fromkeys(targets, _without("missing"))
-            elif problem in FAMILIES and n >= hopeless.get(name, n + 1):
+            elif n >= hopeless.get(name, n + 1):
                 outcomes[name] = dict.fromkeys(targets, _without(f"not run: limit at n = {hopeless[name]}"))
             else:
                 outcomes[name] = {

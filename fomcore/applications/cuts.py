@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from ..arrays import Array
 from ..kernels import graphs
@@ -21,14 +22,25 @@ def cut_from(adjacency: sparse.csr_array, factor: Array, generator: np.random.Ge
         return (signs * (adjacency @ signs)).sum(axis=0)
 
     roundings = np.where(factor @ generator.standard_normal((factor.shape[1], HYPERPLANES)) > 0, 1.0, -1.0)
-    starts = roundings.T[np.argsort(agreement(roundings))[:SEARCHED]]
+    starts = [*roundings.T[np.argsort(agreement(roundings))[:SEARCHED]], _along_a_tree(adjacency)]
     # A flip changes a node's edges by about this much. Far hotter, and the search would forget its start.
     typical = float(np.median(np.sqrt((adjacency * adjacency).sum(axis=1))[np.diff(adjacency.indptr) > 0]))
     sweeps = min(SWEEPS, int(MOST_VISITS / SEARCHED / (4 * n + adjacency.nnz)))
     luck, found = generator.standard_exponential(2 * n + 10_000), []
-    for signs in starts:
-        for temperatures in (np.empty(0), typical * np.linspace(0.35, 0.05, sweeps)):
+    for k, signs in enumerate(starts):
+        for temperatures in (np.empty(0), typical * np.linspace(0.35, 0.05, sweeps * (k < SEARCHED))):
             graphs.anneal(*arrays, signs, temperatures, luck)
             found.append(signs.copy())
     best = min(found, key=agreement)
     return best != best[0]
+
+
+def _along_a_tree(adjacency: sparse.csr_array) -> Array:
+    """Signs that suit every edge of a spanning forest. On a bipartite graph they cut all, which rounding may miss."""
+    n = adjacency.shape[0]
+    tree = minimum_spanning_tree(-abs(sparse.triu(adjacency, format="csr"))).tocoo()
+    # Node i + n stands for node i on the other side.
+    across = n * (adjacency[tree.row, tree.col] > 0)
+    links = np.append(tree.row, tree.row + n), np.append(tree.col + across, tree.col + n - across)
+    parts = connected_components(sparse.coo_array((np.ones(2 * tree.nnz), links), (2 * n, 2 * n)), directed=False)[1]
+    return np.where(parts[:n] < parts[n:], 1.0, -1.0)

@@ -41,7 +41,7 @@ def e_optimal_design(points: Any, runs: int | None = None, **options: Any) -> De
     if problem.null.size:
         explain(f"The design is singular, so λ_min is 0 whatever the shares: {_dependence(problem, names)}.")
     most = float(np.maximum(rows.max(axis=0), -rows.min(axis=0)).min()) ** 2  # no eigenvalue exceeds the diagonal
-    result = maximise(problem, options, most * (1 + ROUNDING))
+    result = maximise(problem, options, most * (1 + ROUNDING), positive=not problem.null.size)
     counts, achieved = (None, None) if runs is None else counts_from(problem, result.x, runs)
     return DesignResult(**vars(result), counts=counts, achieved=achieved)
 

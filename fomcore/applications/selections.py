@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 from .. import threads
@@ -16,8 +16,10 @@ from ..problems.implicit import Filled
 from .answers import explain
 from .sampling import systematic_sample
 
-SAMPLES, SWAPS = 10, 30  # a fifth as many where the graph fills in, and each costs far more
+SAMPLES, SWAPS = 10, 15  # a fifth as many where the graph fills in, and each costs far more
 FINE = 1e-9  # a μ, as a share of λ_2, at which that is computed to all its digits
+LAPACK_UP_TO = 600  # nodes
+REFINEMENTS, AGREED = 3, 1e-4
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,20 @@ def select_from(
                 trial = rated(_swapped(best, size, generator) + shares / 2, smoothing)
                 size = size if trial.value > best.value else math.ceil(0.7 * size)
             best = trial if trial.value > best.value else best
-        return np.flatnonzero(best.choice), max(rated(best.choice, FINE * smoothing).value, 0.0)
+        return np.flatnonzero(best.choice), _confirmed(
+            oracle, np.resize(best.choice, problem.sparse.m), FINE * smoothing
+        )
+
+
+def _confirmed(oracle: EigenpairOracle, choice: Array, smoothing: float) -> float:
+    """λ_2 of a choice. Vectors that have not converged overstate it, so there a proved bound takes its place."""
+    if oracle.n <= LAPACK_UP_TO:
+        laplacian = oracle.stack.pattern.dense(-oracle.entries(choice))
+        return max(float(linalg.eigvalsh(laplacian, subset_by_index=(1, 1))[0]), 0.0)
+    for _ in range(REFINEMENTS):
+        at_choice = oracle.evaluate(choice, smoothing)
+    estimate, proved = -at_choice.likely, -oracle.certify(at_choice, at_choice.likely * (1 - AGREED))[0]
+    return max(estimate if proved >= estimate * (1 - 2 * AGREED) else proved, 0.0)
 
 
 def _first_that_join(priorities: Array, joins: Array, parts: int, budget: int) -> Array:

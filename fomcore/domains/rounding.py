@@ -16,7 +16,8 @@ def safe_minimum(domain: Domain, slope: Array, errors: Array) -> float:
     if isinstance(domain, Box):
         ends = np.array([slope - errors, slope + errors])
         sides = np.where(ends > 0, domain.lower, np.where(ends < 0, domain.upper, 0.0))
-        return float((ends * sides).min(axis=0).sum())
+        with np.errstate(over="ignore"):  # a side near the largest double is as good as infinite
+            return float((ends * sides).min(axis=0).sum())
     if type(domain) is Ball:
         at_center = float(slope @ domain.center - errors @ np.abs(domain.center))
         return at_center - domain.radius * float(np.linalg.norm(np.abs(slope) + errors))
@@ -40,4 +41,5 @@ def resolution(domain: Domain, errors: Array, fixed: float, x: Array) -> float:
     at_x = weight_at(domain, errors, fixed, x)
     if isinstance(domain, Simplex | CappedSimplex):
         return at_x
-    return at_x + float(np.minimum(errors[errors > 0] * extents(domain)[errors > 0], at_x).sum())
+    sized = errors > 0
+    return at_x + float(errors[sized] @ np.minimum(extents(domain)[sized], at_x / errors[sized]))

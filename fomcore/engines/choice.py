@@ -15,6 +15,7 @@ The engines other than smoothing are for method="auto" with no oracle named. "Ma
 Newton's steps. If a factor or the eigenpairs stall, the rows below take over where a dense matrix fits.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -26,6 +27,7 @@ from ..methods.staged import staged
 from ..oracles import costs, exact
 from ..oracles.eigenpairs import EigenpairOracle
 from ..oracles.escalating import EscalatingOracle
+from ..oracles.estimating import EstimatingOracle
 from ..oracles.factor import FactorOracle
 from ..oracles.outer import OuterOracle
 from ..oracles.saddle import SaddleOracle
@@ -44,6 +46,7 @@ from .unit_rows import on_unit_rows
 
 Steps = Callable[[Array | None, Bracket], Iterator[Step]]  # from a start, and the bracket that the driver keeps
 DEAR_NEWTON_STEP = 0.01  # seconds; below it, the general engine ends before another would have settled
+NEWTON_STEPS = 40  # in a usual solve
 DENSE_UP_TO = 8000  # rows, for a hand-over
 
 
@@ -55,7 +58,7 @@ def choose_engine(problem: SaddleProblem, method: str, kind: str, seed: int, kee
     if method == kind == "auto" and isinstance(problem, EigenvalueProblem | Filled):
         filled = _filled(problem)
         if special := _special_engine(filled, seed, keep_dual):
-            return special[0], partial(_with_hand_over, special[1], filled, seed, keep_dual)
+            return special[0], partial(_with_hand_over, special[1], special[0], filled, seed, keep_dual)
     oracle = choose_oracle(problem, kind, None, seed, keep_dual)
     if isinstance(oracle, SpectralOracle):
         return oracle, _smoothing(oracle, with_newton=method == "auto")
@@ -91,19 +94,22 @@ def _stored_oracle(
     return EscalatingOracle(problem, keep_dual, seed) if worthwhile else exact.ExactOracle(problem, keep_dual)
 
 
-def _special_engine(problem: Filled, seed: int, keep_dual: bool) -> tuple[Oracle, Steps] | None:
+def _special_engine(problem: Filled, seed: int, keep_dual: bool) -> tuple[EstimatingOracle, Steps] | None:
     stored = problem.sparse
     if costs.newton_step_for_many(stored.stack) > DEAR_NEWTON_STEP and structure.has_few_entries(stored):
         if not problem.fill and (weight := structure.unit_row_weight(stored)):
             factor = FactorOracle(problem, keep_dual, seed)
             return factor, partial(on_unit_rows, factor, weight)
-        if 2 * stored.m >= stored.n and not (problem.laplacian and _has_small_separators(problem)):
+        if (
+            2 * stored.m >= stored.n
+            and stored.domain.max_distance
+            and not (problem.laplacian and _has_small_separators(problem))
+        ):
             factor = FactorOracle(problem, keep_dual, seed)
             return factor, partial(in_regions, partial(on_thin_factor, factor), factor)
     if _suits_eigenpairs(problem):
         eigenpairs = EigenpairOracle(problem, keep_dual, seed)
-        steps = _smoothing(eigenpairs, with_newton=False)
-        return eigenpairs, steps if problem.laplacian else partial(_unless_crowded, steps, eigenpairs)
+        return eigenpairs, _smoothing(eigenpairs, with_newton=False)
     return None
 
 
@@ -128,25 +134,27 @@ def _smoothing(oracle: SpectralOracle, with_newton: bool) -> Steps:
     return partial(in_regions, partial(smoothed, oracle, with_newton), oracle)
 
 
-def _unless_crowded(steps: Steps, oracle: EigenpairOracle, start: Array | None, bracket: Bracket) -> Iterator[Step]:
-    """Where more than a few eigenvalues lie within the tolerance of the top, the sketch does better."""
-    for step in steps(start, bracket):
-        yield step
-        if oracle.coarsest_smoothing < bracket.tolerance / 20:
-            return
-
-
 def _with_hand_over(
-    first: Steps, problem: Filled, seed: int, keep_dual: bool, start: Array | None, bracket: Bracket
-) -> Iterator[Step]:
-    yield from first(start, bracket)
-    n = problem.sparse.stack.pattern.n
-    if not problem.fill and bracket.oracle.name == "eigenpairs":
-        oracle = _stored_oracle(problem.sparse, "auto", None, seed, keep_dual)
-    elif n <= DENSE_UP_TO and memory.fits(64.0 * n * n + exact.memory_needed(n, n * n / 2)):
-        limits.checkpoint(costs.exact_gradient(problem.sparse.stack))
-        oracle = exact.ExactOracle(problem.explicit, keep_dual)
+    first: Steps, special: EstimatingOracle, problem: Filled, seed: int, keep_dual: bool, start: Array | None,
+    bracket: Bracket,
+) -> Iterator[Step]:  # fmt: skip
+    """The special engine goes on until it stalls, or has cost as much as the general one would."""
+    stack, n = problem.sparse.stack, problem.sparse.stack.pattern.n
+    sketchable = special.name == "eigenpairs" and not problem.fill
+    dense = n <= DENSE_UP_TO and memory.fits(64.0 * n * n + exact.memory_needed(n, n * n / 2))
+    budget = NEWTON_STEPS * costs.newton_step_for_many(stack) if dense else math.inf
+    for step in first(start, bracket):
+        yield step
+        # Where many eigenvalues lie within the tolerance of the top, the sketch does better.
+        if sketchable and special.coarsest_smoothing < bracket.tolerance / 20:
+            break
+        if special.work > budget or (special.crowded and (dense or sketchable)):
+            break
+    if sketchable:
+        bracket.hand_over(oracle := _stored_oracle(problem.sparse, "auto", None, seed, keep_dual))
+    elif dense:
+        limits.checkpoint(costs.exact_gradient(stack))
+        bracket.hand_over(oracle := exact.ExactOracle(problem.explicit, keep_dual))
     else:
         return
-    bracket.hand_over(oracle)
     yield from _smoothing(oracle, with_newton=True)(bracket.best.x, bracket)

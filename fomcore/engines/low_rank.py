@@ -98,6 +98,7 @@ def _augmented(
     def evaluate(factor: Array) -> _Point:
         limits.checkpoint()
         oracle.calls += 1
+        oracle.charge(factor.shape[1])
         trace = float(np.vdot(factor, factor))
         slope = stack.inner(stack.pattern.gram(factor))[:m] / trace + oracle.linear
         response, response_dual = domain.mirror(x_dual - penalty * slope)

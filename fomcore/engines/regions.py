@@ -20,7 +20,7 @@ from .repair import repaired
 
 Engine = Callable[[Domain, Array | None, Bracket], Iterator[Step]]  # from a region, a start and its bracket
 REACH = 10.0  # of a region, in the units of `SpectralOracle.units`
-MOST_REGIONS = 40
+MOST_REGIONS = 120  # each some times larger, up to about 1e100
 REVIEW = 1e-3  # the region is reviewed each time that its gap has fallen by this
 
 

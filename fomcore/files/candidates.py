@@ -37,6 +37,15 @@ def load_candidates(path: PathName, columns: Sequence[str] | None = None, variab
     with reading(source.name):
         contents = open_contents(source, variable if is_workbook(source) else None)
         sheet = read_sheet(source, contents) if isinstance(contents, Text) else _from_array(source, contents, variable)
+        if (
+            not sheet.header
+            and len(sheet.first_row) > 1
+            and sheet.first_row == list(map(str, range(len(sheet.first_row))))
+        ):
+            source.doubt(
+                "its first row, 0, 1, …, was taken for pandas' column numbers; if it is a candidate, add a header"
+            )
+            sheet = read_sheet(source, contents, header=True) if isinstance(contents, Text) else sheet
         filled = [k for k, column in enumerate(sheet.columns) if column.dtype != object or any(column)]
         chosen = None if columns is None else [sheet.find(name) for name in columns]
         labels = [k for k in filled if k not in (chosen or []) and _is_label(sheet, k)]

@@ -9,6 +9,7 @@ from ..arrays import Array
 from .graph_formats import Listed
 from .sources import Source, listing
 from .tables import Sheet
+from .text import Text
 
 FIRST = re.compile(r"(source|src|from|start|head|u|i|(node|vertex|id)\W?_?(1|a|u|from))_?(node)?_?(id)?", re.I)
 SECOND = re.compile(
@@ -19,6 +20,18 @@ TIME = re.compile(r".*(time|date|year|epoch).*|t|ts|day", re.I)
 LEAST_TIME = 1e7  # whole numbers that are all above this look like dates or Unix times
 WHOLE = re.compile(r"0|-?[1-9][0-9]*")
 OPTION = "weights= (--weights)"
+
+
+def without_attributes(text: Text) -> Text:
+    """NetworkX writes each edge's attributes as a dictionary, of which the weight is wanted."""
+    if not text.text[-200:].rstrip().endswith("}"):
+        return text
+
+    def weight(attributes: re.Match[str]) -> str:
+        found = re.search(r"'weight': (?:np\.\w+\()?([^,})]+)", attributes[0])
+        return found[1] if found else "1"
+
+    return Text(re.sub(r"\{.*\}(?=\s*$)", weight, text.text, flags=re.M))
 
 
 def names_ends(row: list[str]) -> bool:
@@ -32,7 +45,7 @@ def read_edges(source: Source, sheet: Sheet, weights: bool | str | int | None, h
         filled = filled[1:]
     if len(filled) < 2:
         raise ValueError(f"an edge takes two nodes, but line {sheet.line_of(0)} has one cell; separate them by commas")
-    sides = filled[:2]
+    sides = sorted(filled, key=lambda k: bool(header and len(filled) > 2 and WEIGHT.fullmatch(header[k])))[:2]
     if names_ends(header):
         sides = [next(k for k, name in enumerate(header) if side.fullmatch(name)) for side in (FIRST, SECOND)]
     nodes, ends = _nodes(sheet, sides)

@@ -9,7 +9,7 @@ from ..arrays import Array, as_choice
 from ..graph import Graph
 from ..storage.inputs import as_square
 from . import graph_formats
-from .edge_lists import names_ends, read_edges
+from .edge_lists import names_ends, read_edges, without_attributes
 from .graph_formats import COMMENTS, Listed, numbered
 from .matrices import SUFFIXES, open_contents, square_of
 from .sources import PathName, Source, is_workbook, open_one, reading
@@ -84,6 +84,8 @@ def _entries(matrix: Array, nodes: list[int] | list[str]) -> Listed:
 def _from_text(
     source: Source, text: Text, format: str | None, weights: bool | str | int | None, header: bool | None
 ) -> tuple[str, Listed]:
+    if (plain := without_attributes(text)) is not text:
+        text, format = plain, format or "edges"
     if (kind := format or graph_formats.recognise(text)) in READERS:
         return kind, READERS[kind](source, text)
     sheet = read_sheet(source, text, names_ends if header is None else header)
@@ -99,7 +101,12 @@ def _from_text(
 def _has_gset_header(source: Source, text: Text, sheet: Sheet) -> bool:
     """Whether a first line that could be an edge counts the nodes and the edges instead."""
     header, _ = graph_formats.gset_header(text)
-    if not header or sheet.columns[0].dtype == object or (count := len(sheet.columns[0]) - 1) == 0:
+    if (
+        not header
+        or len(sheet.columns) < 2
+        or sheet.columns[0].dtype == object
+        or (count := len(sheet.columns[0]) - 1) == 0
+    ):
         return False
     n, declared = header
     if max(sheet.columns[0][1:].max(), sheet.columns[1][1:].max()) > n:
@@ -122,11 +129,13 @@ def _square(sheet: Sheet, wanted: bool) -> Listed | None:
             )
         return None
     matrix, labels = square
-    could_be_edges = len(matrix) <= 4 and labels is None and (matrix[:, :2] == np.floor(matrix[:, :2])).all()
+    could_be_edges = (
+        len(matrix) <= 4 and len(sheet.columns) == len(matrix) and (matrix == np.floor(matrix)).all(axis=0).sum() >= 2
+    )
     if could_be_edges and not wanted:
         if not np.array_equal(matrix, matrix.T):
             return None
-        if len(matrix) < 4:
+        if len(matrix) < 4 and labels is None:
             raise ValueError(f"it may be an adjacency matrix or a list of edges; pass {OPTION} 'matrix' or 'edges'")
     return _entries(matrix, labels or numbered(len(matrix)))
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 import warnings
 from collections import Counter
@@ -22,6 +23,9 @@ SAMPLE = 200  # lines that the layout is judged by
 NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eEdD][-+]?[0-9]+)?")
 NUMBER_LIKE = re.compile(r"[-+(]?[$€£]? ?[0-9][0-9.,'’ \xa0\u202f]*[%$€£)]?")
 THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+QUOTED = re.compile(r'(?:^|(?<=[,;\t]))"(?:[^"]|""){0,1000}"(?=[,;\t]|$)', re.M)  # a cell, which may span lines
+RULE = re.compile(r"[\s,;|+:]*[-=_`]{3}[-=_`\s,;|+:]*")  # a line that only separates rows
+SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average):?", re.I)
 TRUTH = {"true": "1", "false": "0"}
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"}
 BYTES_PER_CHARACTER = 40  # where the cells must be split in Python
@@ -103,6 +107,8 @@ def text_of(source: Source, sheet: str | None) -> Text:
 
 def read_sheet(source: Source, text: Text, header: bool | Callable[[list[str]], bool] | None = None) -> Sheet:
     """`header` says whether the first row names the columns, or helps to tell where the numbers do not."""
+    if '"' in text.text:
+        text = Text(QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text.text))
     lines = text.head(SAMPLE, COMMENTS)
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0][1].strip() if lines else ""):
         lines = lines[1:]
@@ -118,19 +124,28 @@ def read_sheet(source: Source, text: Text, header: bool | Callable[[list[str]], 
         source.notes.append(f"passed over the title in line {listing([number for number, _ in rows[:start]])}")
     (number, first), rest = rows[start], [cells for _, cells in rows[start + 1 :]]
     if not isinstance(header, bool):
-        header = _names_numbers(first, rest) or bool(header and header(first))
+        header = (
+            _names_numbers(first, rest)
+            or _numbers_a_square(first, rest, len(lines) == SAMPLE)
+            or bool(header and header(first))
+        )
     if start and not header and delimiter == "," and all(NUMBER.fullmatch(",".join(cells)) for cells in [first, *rest]):
         raise ValueError(f"{quoted(lines[start])}: that may be two numbers, or one with a decimal comma; add a header")
     names = first if header else _commented_header(text, number, delimiter, usual)
     width, after = max(usual, len(first)), number - (not header)
+    _check_comments(source, text, delimiter, width, number)
 
     with suppress(ValueError):
         table = text.numbers(width, COMMENTS, after, delimiter)
-        if len(table) and np.abs(table).max() < 2**53:  # beyond that, a long id would lose digits
+        padded = any(re.fullmatch("0[0-9]+", cell) for row in (first, *rest) for cell in row)
+        if len(table) and np.abs(table).max() < 2**53 and not padded:  # else an id would lose digits
             names = names and names + [""] * (width - len(names))
             return Sheet(names, list(table.T), lambda row: text.row(row, COMMENTS, after)[0], delimiter, first)
     memory.require(float(BYTES_PER_CHARACTER * len(text.text)), "splitting its cells")
     body = [(line, cells) for line in text.lines(COMMENTS, after) if (cells := _split(line[1], delimiter))]
+    if len(body) > 2 and SUMMARY.fullmatch(label := next(filter(None, body[-1][1]))) and text.text.count(label) == 1:
+        source.doubt(f"its last row, {label!r}, was taken for a summary and passed over")
+        body.pop()
     if not body:
         raise ValueError("it has a header, but no rows")
     return _sheet_of_cells(body, names, width, delimiter, first)
@@ -151,6 +166,8 @@ def _sheet_of_cells(
 
 def _split(line: str, delimiter: str | None) -> list[str]:
     """The cells, less the empty ones at the end."""
+    if RULE.fullmatch(line):
+        return []
     if '"' in line:
         cells = next(
             csv.reader([line if delimiter else line.strip()], delimiter=delimiter or " ", skipinitialspace=True)
@@ -178,15 +195,13 @@ def _delimiter(lines: list[str]) -> str | None:
 
 
 def _is_title(cells: list[str], below: list[tuple[int, list[str]]], usual: int) -> bool:
-    """Words that do not fill the columns, or that stand above a row which names them."""
+    """Words that do not fill the columns: one cell alone, or any above a row which names the columns."""
     if all(map(is_number, filter(None, cells))):
         return False
-    if len(cells) == 1 < usual:
-        return True
+    if len(cells) in (1, usual):
+        return len(cells) < usual
     rest = [row for _, row in below]
-    if any(len(row) == usual and _names_numbers(row, rest[k + 1 :]) for k, row in enumerate(rest[:4])):
-        return not any(map(is_number, cells[1:])) or len(cells) != usual
-    return False
+    return any(len(row) == usual and _names_numbers(row, rest[k + 1 :]) for k, row in enumerate(rest[:4]))
 
 
 def _names_numbers(first: list[str], rest: list[list[str]]) -> bool:
@@ -201,11 +216,32 @@ def _names_numbers(first: list[str], rest: list[list[str]]) -> bool:
     return bool(rest) and (counting or 2 * len(words) > sum(bool(first[k]) for k in numeric))
 
 
+def _numbers_a_square(first: list[str], rest: list[list[str]], is_cut: bool) -> bool:
+    """Whether the row counts the columns of a symmetric matrix below it, as pandas writes one without its index."""
+    n = len(first)
+    counting = first in ([str(k + start) for k in range(n)] for start in (0, 1))
+    square = n > 2 and (len(rest) == n or (is_cut and len(rest) < n)) and all(len(row) == n for row in rest)
+    return counting and square and all(row[j] == rest[j][i] for i, row in enumerate(rest) for j in range(i))
+
+
 def _commented_header(text: Text, first: int, delimiter: str | None, width: int) -> list[str] | None:
     """NumPy and SNAP write the names behind a #, just above the data. With spaces, it might be any remark."""
     above = [line for line in text.head(min(first, SAMPLE)) if line[0] == first - 1 and line[1].startswith("#")]
     names = _split(above[0][1][1:], delimiter) if above and delimiter else []
     return names if len(names) == width and not any(map(is_number, names)) else None
+
+
+def _check_comments(source: Source, text: Text, delimiter: str | None, width: int, first_line: int) -> None:
+    """A row whose first cell begins with #, such as a hashtag or a spreadsheet's error, looks like a comment."""
+    if "#" in text.text:
+        for found in itertools.islice(re.finditer(r"^#[^\s#].*", text.text, re.M), SAMPLE):
+            cells = _split(found[0], delimiter)
+            among_rows = delimiter is not None and text.text.count("\n", 0, found.start()) >= first_line
+            if len(cells) == width > 1 and (among_rows or is_number(cells[-1]) or cells[-1].startswith("#")):
+                source.doubt(
+                    f"{found[0][:60]!r} was passed over as a comment; if it is a row, put its first cell in quotes"
+                )
+                return
 
 
 def _sheet_text(source: Source, wanted: str | None) -> str:

@@ -3,6 +3,7 @@
 import codecs
 import io
 import itertools
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -35,10 +36,12 @@ def decode(source: Source) -> str:
         if encoding != "utf-8-sig":
             raise ValueError(f"it is not text, or it is {encoding.upper()} that is cut short") from None
         text = data.decode("cp1252", errors="replace")
-        source.notes.append("it is not Unicode, and was read as Windows-1252; if names look wrong, save it as UTF-8")
+        # Western text seldom has two letters beyond ASCII in a row.
+        tell = source.doubt if re.search(rb"[\x80-\xff]{2}", data) else source.notes.append
+        tell("it is not Unicode, and was read as Windows-1252; if names look wrong, save it as UTF-8")
     if "\0" in text:
         raise ValueError("it is neither text nor a binary format that fomcore reads")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").replace("\u2212", "-").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
 
 
 def quoted(line: Line) -> str:
@@ -47,7 +50,7 @@ def quoted(line: Line) -> str:
 
 class Text:
     def __init__(self, text: str) -> None:
-        self.text = text
+        self.text = text.replace("\u2212", "-")  # a typeset minus
         if not text or text.isspace():
             raise ValueError("the file is empty")
 

@@ -4,6 +4,7 @@ LLVM does not keep a short inner loop's accumulators in registers by itself. It 
 whatever vectors the processor has. Rows are not checked against bounds.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -27,7 +28,7 @@ def intrinsic(in_python: Callable[..., Any]) -> Callable[[Any], Any]:
 
 def empty_panels(*shape: int, dtype: type) -> Array:
     """An array of shape (*shape, WIDTH) whose rows do not straddle cache lines."""
-    size = int(np.prod(shape)) * WIDTH
+    size = math.prod(shape) * WIDTH
     buffer: Array = np.empty(size + WIDTH, dtype)
     skip = -buffer.ctypes.data % 64 // buffer.itemsize
     return buffer[skip : skip + size].reshape(*shape, WIDTH)

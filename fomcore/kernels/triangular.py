@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from . import Array, kernel
-from .lanes import load, multiply_add, store, zeros
+from .lanes import WIDTH, load, multiply_add, store, zeros
 
 
 @kernel()
@@ -51,8 +51,23 @@ def rounding_bound(starts: Array, rows: Array, values: Array, pivots: Array) -> 
 
 
 @kernel()
-def solve(starts: Array, rows: Array, values: Array, pivots: Array, panel: Array) -> None:
-    """In place, for a panel of right-hand sides."""
+def solve(
+    starts: Array,
+    rows: Array,
+    values: Array,
+    pivots: Array,
+    order: Array,
+    right: Array,
+    first: int,
+    panel: Array,
+    out: Array,
+) -> None:
+    """For up to a panel of the columns of `right`, from `first` on, whose rows are taken in `order`."""
+    width = min(WIDTH, right.shape[1] - first)
+    for row in range(pivots.size):
+        store(panel, row, zeros(panel))
+        for a in range(width):
+            panel[row, a] = right[order[row], first + a]
     for column in range(pivots.size):
         own = load(panel, column)
         for k in range(np.uint64(starts[column]), np.uint64(starts[column + 1])):
@@ -62,3 +77,5 @@ def solve(starts: Array, rows: Array, values: Array, pivots: Array, panel: Array
         for k in range(np.uint64(starts[column]), np.uint64(starts[column + 1])):
             own = multiply_add(-values[k], load(panel, rows[k]), own)
         store(panel, column, own)
+        for a in range(width):
+            out[order[column], first + a] = panel[column, a]

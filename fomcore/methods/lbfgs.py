@@ -55,10 +55,10 @@ def climb(
             direction, slope = shrink * direction, shrink * slope
         else:
             return here, at, steps
-        if (bend := slope - late_slope) > 0:
-            change = gradient - trial.gradient.reshape(-1)
+        change, bend = gradient - trial.gradient.reshape(-1), slope - late_slope
+        if bend > 0 and (steepening := blas.ddot(change, (change.reshape(here.shape) * ease).reshape(-1))) > 0:
             pairs.append((direction, change, bend))
-            scale = bend / blas.ddot(change, (change.reshape(here.shape) * ease).reshape(-1))
+            scale = bend / steepening
         else:  # not concave here, so stride on
             scale *= 2
             pairs.clear()

@@ -14,12 +14,14 @@ from .. import limits, memory
 from ..arrays import Array
 from ..methods.protocol import Evaluation
 from ..problems.implicit import Filled
+from ..proofs.sparse import SparseFactor
 from .estimating import EstimatingOracle, rayleigh_ritz
 
-BLOCK, MOST_VECTORS = 8, 64
+BLOCK, MOST_VECTORS = 6, 64
 MOST_SWEEPS = 40
-ACCURACY = 1e-4  # a sweep that changes φ_μ by less than this share of μ is the last
+ACCURACY = 1e-3  # a sweep that changes φ_μ by less than this share of μ is the last
 COVERED = 5.0  # the vectors should reach this many μ below the top
+ALWAYS_FACTORISED = 300  # rows
 FILTER_GAIN, MOST_DEGREE = 3.0, 200  # the natural logarithm of what the filter does to the top
 
 
@@ -36,8 +38,11 @@ class EigenpairOracle(EstimatingOracle):
         self._most = min(MOST_VECTORS, self.n - self.deflated)
         memory.require(64.0 * self.n * BLOCK + 100 * self.stack.pattern.size, f"the eigenpairs at n = {self.n:,}")
         self._vectors, self._values = self._random(min(BLOCK, self._most)), np.empty(0)
-        self._factor = self.prover.factor if self.prover.has_small_separators else None
-        self.quick_proofs = self.quick_proofs or self._factor is not None
+        factorises = self.prover.has_small_separators or (
+            self.n <= ALWAYS_FACTORISED and (self.deflated or not self.fill)
+        )
+        self._factor = (self.prover.factor or SparseFactor(self.stack.pattern)) if factorises else None
+        self.quick_proofs = self.quick_proofs or self.prover.has_small_separators
 
     def _random(self, count: int) -> Array:
         return self.generator.standard_normal((self.n, count))
@@ -75,10 +80,12 @@ class EigenpairOracle(EstimatingOracle):
 
     def _widen(self, smoothing: float) -> None:
         count = self._values.size
+        self.crowded = count == MOST_VECTORS and self._values[0] - self._values[-1] < smoothing
         if self._values[0] - self._values[-1] < COVERED * smoothing / 2 and count < self._most:
             self._vectors = np.hstack([self._vectors, self._random(min(BLOCK, self._most - count))])
 
     def _project(self, block: Array, multiply: Callable[[Array], Array]) -> None:
+        self.charge(2 * block.shape[1])
         if self.deflated:
             block -= np.ones(self.n) @ block / self.n
         self._values, combinations = rayleigh_ritz(block.T @ block, block.T @ multiply(block))
@@ -118,6 +125,7 @@ class EigenpairOracle(EstimatingOracle):
             older, current = block, (multiply(block) - middle * block) / radius
             for k in range(1, degree):
                 limits.checkpoint()
+                self.charge(block.shape[1])
                 product = shifted(current) if self.deflated or not self.fill else multiply(current) * (2 / radius)
                 product -= older
                 product -= (2 * middle / radius) * current

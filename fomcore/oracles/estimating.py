@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg
 
 from ..arrays import EPSILON, Array
 from ..kernels import matrices
 from ..methods.protocol import Evaluation, Minorant
 from ..problems.implicit import Filled
 from ..proofs.top import Prover
+from . import costs
 from .spectral import SpectralOracle
 
 QUICK_PROOF = 0.005  # seconds
@@ -23,11 +23,14 @@ def rayleigh_ritz(gram: Array, projected: Array) -> tuple[Array, Array]:
     sizes, axes = np.linalg.eigh(gram * scales * scales[:, None])
     independent = sizes > 1e-12 * sizes[-1]
     basis = scales[:, None] * axes[:, independent] / np.sqrt(sizes[independent])
-    values, vectors = linalg.eigh(basis.T @ projected @ basis, check_finite=False)
+    values, vectors = np.linalg.eigh(basis.T @ projected @ basis)
     return values[::-1], basis @ vectors[:, ::-1]
 
 
 class EstimatingOracle(SpectralOracle):
+    work = 0.0  # so far, in the nominal seconds of `costs`
+    crowded = False  # whether more eigenvalues count than its vectors can hold
+
     def __init__(self, problem: Filled, keep_dual: bool, seed: int) -> None:
         super().__init__(problem.sparse, keep_dual)
         self.fill, self.deflated = problem.fill, problem.laplacian
@@ -36,6 +39,10 @@ class EstimatingOracle(SpectralOracle):
         self.offset_size += abs(self.fill) * self.n
         self.pool = "numba" if self.stack.pattern.size > 2e5 and not self.stack.pattern.is_dense else "neither"
         self.quick_proofs = self.prover.proves and self.prover.seconds < QUICK_PROOF
+
+    def charge(self, columns: int) -> None:
+        """For a pass over a block of that width."""
+        self.work += costs.block_pass(self.stack, columns)
 
     def action(self, entries: Array) -> Callable[[Array], Array]:
         """W → A·W, with the fill."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import EPSILON, ROUNDING, Array
-from ..domains import Domain, Simplex
+from ..domains import Box, Domain, Simplex
 from ..domains.protocol import extents
 from ..domains.rounding import resolution, safe_minimum, weight_at
 from ..kernels import matrices
@@ -36,7 +36,8 @@ class SpectralOracle(Oracle):
         self.sizes = stack.frobenius[: self.m] + np.abs(self.linear)  # at least ‖A_j‖₂
         self.offset_size = float(stack.frobenius[self.m :].sum())
         self.precision = ROUNDING + EPSILON * (math.sqrt(self.n) + math.sqrt(self.m))
-        typical = domain.center if on_simplex else np.minimum(extents(domain), self.units(domain.center))
+        near = np.clip(0.0, domain.lower, domain.upper) if isinstance(domain, Box) else domain.center
+        typical = near if on_simplex else np.minimum(extents(domain), self.units(near))
         self.first_smoothing = float(np.linalg.norm(self.weights(typical) * stack.frobenius)) / math.sqrt(self.n) or 1.0
 
     def units(self, x: Array) -> Array:

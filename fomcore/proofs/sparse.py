@@ -37,6 +37,7 @@ class SparseFactor:
         self._sources = self._upper.data.astype(np.intp) - 1
         self._pattern, self._beside = pattern, beside
         self._solver: Any = None
+        self._panel = empty_panels(n, dtype=np.float64)
 
     def factor(self, entries: Array, level: float) -> float:
         """How many eigenvalues lie above the level; infinity if a pivot is 0."""
@@ -60,10 +61,7 @@ class SparseFactor:
 
     def solve(self, block: Array) -> Array:
         """(θ·I − A)⁻¹·block, for the last factorisation."""
-        solution, panel = np.empty(block.shape), empty_panels(len(block), dtype=np.float64)
+        solution, panel = np.empty(block.shape), self._panel
         for first in range(0, block.shape[1], WIDTH):
-            part = block[:, first : first + WIDTH]
-            panel[:, : part.shape[1]], panel[:, part.shape[1] :] = part.take(self._order, axis=0), 0.0
-            triangular.solve(*self._parts, panel)
-            solution[self._order, first : first + WIDTH] = panel[:, : part.shape[1]]
+            triangular.solve(*self._parts, self._order, block, first, panel, solution)
         return solution

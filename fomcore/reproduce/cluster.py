@@ -35,6 +35,9 @@ def connect(address: str) -> Iterator[tuple[Executor, Callable[[], None]]]:
         try:
             watch = _Watch(client, address)
             watch.require_fomcore("scheduler", client.run_on_scheduler)
+            while not watch.checked:  # a task would crash a worker that cannot import it
+                watch()
+                time.sleep(0.05)
             yield client.get_executor(pure=False), watch
         finally:
             with suppress(OSError):
@@ -46,14 +49,14 @@ def connect(address: str) -> Iterator[tuple[Executor, Callable[[], None]]]:
 class _Watch:
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
-        self._checked: set[str] = set()
+        self.checked: set[str] = set()
         self._last_worker = time.monotonic()
 
     def __call__(self) -> None:
         workers = self._workers()
-        if new := workers - self._checked:
+        if new := workers - self.checked:
             self.require_fomcore("worker", self._client.run, workers=list(new))
-            self._checked |= new
+            self.checked |= new
         if workers:
             self._last_worker = time.monotonic()
         elif time.monotonic() - self._last_worker > WORKERLESS_SECONDS:

@@ -41,9 +41,7 @@ def read_matrices(matrices: Sequence[Any], names: Sequence[str]) -> tuple[Stack,
     folder = Folder(n)
     triangles = [folder.triangle(name, matrix) for name, matrix in zip(names, checked, strict=True)]
     if 0 < folder.largest < SMALLEST:
-        raise ValueError(
-            f"{names[0]}: no matrix has an entry above {folder.largest:g}, and the limit is {SMALLEST:g}: scale the matrices up"
-        )
+        raise ValueError(f"{names[0]}: no entry of any matrix reaches {SMALLEST:g}; scale the matrices up")
     if any(np.iscomplexobj(values) and values.imag.any() for _, values in triangles):
         return build_stack(2 * n, [_as_real(n, *triangle) for triangle in triangles]), n
     return build_stack(n, [(places, np.ascontiguousarray(values.real)) for places, values in triangles]), n

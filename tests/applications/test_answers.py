@@ -33,6 +33,31 @@ def test_a_bipartite_graph_is_cut_whole():
     result = max_cut_bound(graph := grid(30, 40))
     assert result.cut_weight == graph.nnz / 2 and "cut     weight 2330" in repr(result)
     assert_brackets(result, 2330)
+    assert max_cut_bound(grid(1, 3000)).cut_weight == 2999
+
+
+@pytest.mark.parametrize(("n", "orders"), [(200, 4), (900, 3)])
+def test_a_selection_is_rated_rightly_whatever_its_weights(generator, n, orders):
+    upper = sparse.triu(random_graph(n, 5 / n) + grid(1, n), format="csr")
+    upper.data = 10 ** generator.uniform(-orders, orders, upper.nnz)
+    with unfinished():
+        result = select_edges(upper + upper.T, n + 10, max_iter=3)
+    exact = connectivity(n, result.selected, upper[tuple(result.selected.T)])
+    assert result.achieved <= exact * (1 + 3e-4) and (n > 600 or result.achieved == pytest.approx(exact, rel=1e-4))
+
+
+def test_hubs_hand_over_to_the_exact_oracle():
+    assert_brackets(algebraic_connectivity(networkx.star_graph(399)), 1 / 399)
+
+
+def test_no_budget_for_candidates_that_fill_in():
+    assert_brackets(select_edges(random_graph(200, 0.02), 0, grid(1, 200)), 2 - 2 * np.cos(np.pi / 200), 1e-14)
+
+
+def test_a_design_that_is_not_singular_never_passes_for_zero():
+    with unfinished():
+        result = e_optimal_design(np.vander(np.linspace(300, 400, 21), 3), method="backtracking", max_iter=500)
+    assert result.status != "optimal" or result.lower > 0
 
 
 @pytest.mark.parametrize("seed", range(3))

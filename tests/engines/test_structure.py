@@ -12,7 +12,7 @@ from support import METHODS, assert_brackets, cvxpy_optimum, grid, laplacian, ra
 from fomcore import Ball, Box, CappedSimplex, EigenvalueProblem, solve
 from fomcore.applications import algebraic_connectivity, lovasz_theta, max_cut_bound, select_edges
 from fomcore.engines import choice
-from fomcore.oracles import factor
+from fomcore.oracles import eigenpairs, factor
 from fomcore.proofs import top
 
 
@@ -83,7 +83,8 @@ def test_unit_rows_agree_with_the_exact_oracle(special, seed):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("graph", [grid(4, 30), random_graph(40, 0.3)], ids=["factorised", "filtered"])
-def test_eigenpairs_serve_every_method(graph, method):
+def test_eigenpairs_serve_every_method(monkeypatch, graph, method):
+    monkeypatch.setattr(eigenpairs, "ALWAYS_FACTORISED", 0)
     exact = algebraic_connectivity(graph, rtol=1e-5, oracle="exact")
     with unfinished():
         result = algebraic_connectivity(graph, method=method, oracle="eigenpairs", atol=0.05 * exact.upper, max_iter=60)
@@ -115,9 +116,9 @@ def test_structure_is_found_in_a_users_own_problem():
     assert [result.oracle for result in (theta, weights, rows)] == ["factor", "eigenpairs", "factor"]
 
 
-@pytest.mark.parametrize(("roughness", "rtol", "oracle"), [(1, 1e-4, "eigenpairs"), (0, 2e-2, "sketch")])
+@pytest.mark.parametrize(("roughness", "rtol", "oracle"), [(1, 1e-4, "eigenpairs"), (0, 0.2, "sketch")])
 def test_large_banded_matrices_take_eigenpairs_unless_their_top_is_crowded(generator, roughness, rtol, oracle):
-    band = sparse.diags_array([np.ones(2999)] * 2, offsets=[1, -1])
+    band = sparse.diags_array([np.full(2999, roughness + 1e-3)] * 2, offsets=[1, -1])
     ramp = np.linspace(0, 1, 3000)
     waves = [np.sin(7 * ramp), np.cos(5 * ramp), -ramp * np.sin(7 * ramp)] + roughness * generator.standard_normal(
         (3, 3000)

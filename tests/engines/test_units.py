@@ -74,6 +74,10 @@ def test_a_lyapunov_matrix_in_si_units_is_confirmed_in_exact_arithmetic():
     assert all(slack[k, k] > 0 and slack[k, k] * slack[k + 1, k + 1] > slack[k, k + 1] ** 2 for k in (0, 2))
 
 
+def test_an_optimum_on_the_side_of_a_vast_box():
+    assert_brackets(solve(EigenvalueProblem([np.diag([1, 2])], np.ones((2, 2)), Box(-1e50, 1e308))), -1e50)
+
+
 def test_lower_is_minus_infinity_until_there_is_a_feasible_dual(family):
     with unfinished():
         result = solve(EigenvalueProblem(*family[:2], FREE), max_iter=0, return_dual=True)

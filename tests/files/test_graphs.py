@@ -40,6 +40,10 @@ READ = {
     "both ways, and repeats": ("1 2 1\n2 1 1\n2 3 -1\n2 3 -0.5\n4 1 2\n", 4, SIGNED),
     "long ids": (f"{2**60} {2**60 + 1}\n{2**60} 1\n7 1\n", 4, {(1, 7): 1, (1, 2**60): 1, (2**60, 2**60 + 1): 1}),
     "letters": ("c e\ne p\np n\n", 4, {("c", "e"): 1, ("e", "p"): 1, ("p", "n"): 1}),
+    "networkx": ("1 2 {}\n2 3 {'colour': 'red', 'weight': -1.5}\n4 1 {'weight': np.int64(2)}\n", 4, SIGNED),
+    "the weight first": ("weight,a,b\n1,1,2\n-1.5,2,3\n2,4,1\n", 4, SIGNED),
+    "padded ids": ("from,to\n01,1\n1,2\n", 3, {("01", "1"): 1, ("1", "2"): 1}),
+    "a numbered matrix": ("1,2,3\n0,1,0\n1,0,1\n0,1,0\n", 3, {("1", "2"): 1, ("2", "3"): 1}),
     "names": (EDGES, 4, TOWNS),
     "names, as a spreadsheet saves them": (
         ("Roads;;\n;;\n" + EDGES.replace(",", ";").replace(".", ",") + ";;\n").encode("cp1252"), 4, TOWNS,
@@ -90,6 +94,7 @@ def test_two_readings_are_named_with_the_option_that_picks_one(tmp_path, content
         ("4 3\n1 2\n2 3\n4 1\n", "read as a Gset header.*'edges'"),
         ("4 9 1\n1 2 1\n2 3 1\n4 1 1\n", "read as an edge; as a Gset header"),
         (DIMACS.replace("5 3", "5 9"), "calls for 9 edges, but it lists 6"),
+        ("from,to\nnlp,#ai\n#ml,nlp\nnlp,cv\n", "passed over as a comment"),
         ("1 2 1\n2 1 5\n", "another weight in each direction"),
         ("a,b,km\n1,2,3\n2,3,4\n", "'km' was read as the weights"),
         ("person,friend\nann,bob\nbob,cy\ncy,ann\n", "first row.*--header"),

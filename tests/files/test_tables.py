@@ -21,6 +21,7 @@ SAVED = {
     "decimal commas in quotes": "\n".join(",".join(f'"{c}"' for c in row.split(";")) for row in EUROPEAN.split()),
     "a declared separator": "sep=;\n" + EUROPEAN,
     "a title and empty rows": "Trial of 3 May, batch 2\n,,\n" + TABLE.replace("\n2", "\n,,\n\n2") + ",,\n",
+    "rules and a heading on two lines": TABLE.replace("id", '"run\nid"').replace("\n1", "\n-----\n1"),
     "spaces": TABLE.replace(",", "   "),
     "a response to fill in": TABLE.replace("\n", ",\n").replace("dose,", "dose,yield"),
     "a workbook": workbook(
@@ -34,7 +35,7 @@ SAVED = {
 def test_a_table_as_people_save_it(tmp_path, name):
     candidates = load(tmp_path, SAVED[name])
     assert (candidates.factors.names, candidates.factors.values.tolist()) == (["heat", "dose"], FACTORS)
-    assert list(map(int, candidates.labels)) == [1, 2, 3, 4] and "labels in column 'id'" in candidates.description
+    assert list(map(int, candidates.labels)) == [1, 2, 3, 4] and "id'" in candidates.description
 
 
 @pytest.mark.parametrize(
@@ -54,6 +55,25 @@ def test_a_table_as_people_save_it(tmp_path, name):
 def test_what_is_wrong_or_ambiguous_is_named(tmp_path, content, message):
     with pytest.raises(ValueError, match=f"runs: .*{message}"):
         load(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (TABLE + "Total,1351,4.5\n", "last row, 'Total'"),
+        (TABLE + "#REF!,1,2\n", "passed over as a comment"),
+        (TABLE.replace("heat", "тепло").encode("cp1251"), "read as Windows-1252"),
+    ],
+    ids=["total", "comment", "code page"],
+)
+def test_a_doubtful_row_or_name_is_never_silent(tmp_path, content, message):
+    with pytest.warns(UserWarning, match=message):
+        assert load(tmp_path, content).factors.values.tolist() == FACTORS
+
+
+def test_the_column_numbers_of_pandas_are_no_candidate(tmp_path):
+    with pytest.warns(UserWarning, match="pandas' column numbers"):
+        assert load(tmp_path, "0,1\n1.5,2\n3,4\n").factors.values.tolist() == [[1.5, 2], [3, 4]]
 
 
 def test_columns_by_name_or_number_and_their_models(tmp_path):

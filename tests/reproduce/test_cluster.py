@@ -1,7 +1,7 @@
 """Each way in which a Dask cluster can fail gives one error, and keeps the finished runs."""
 
+import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
@@ -53,17 +53,25 @@ def test_a_worker_without_fomcore(store, tmp_path):
 
 def test_a_lost_scheduler_keeps_the_finished_runs(store, tmp_path, monkeypatch):
     endless, carry_out = runs_of(SMOKE.changed(epsilon=1e-7), "original", 16, (0,)), collecting.carry_out
-    with local(tmp_path, 2) as doomed, ThreadPoolExecutor(1) as background:
+    program = (
+        "import time, distributed as d\n"
+        "c = d.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, host='127.0.0.1',"
+        " dashboard_address='127.0.0.1:0')\nprint(c.scheduler_address, flush=True)\ntime.sleep(120)"
+    )
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE, text=True, cwd=tmp_path) as doomed:
 
         def until_the_first(runs, **placement):
-            for count, outcome in enumerate(carry_out(runs, **placement), 1):
+            for outcome in carry_out(runs, **placement):
                 yield outcome
-                if count == 1:
-                    background.submit(doomed.sync, doomed.scheduler.close)
+                doomed.kill()
 
         monkeypatch.setattr(collecting, "carry_out", until_the_first)
-        with pytest.raises(ConnectionError, match="was lost"):
-            collect(store, FEW[:1] + endless, scheduler=doomed.scheduler_address)
+        try:
+            address = doomed.stdout.readline().strip()
+            with pytest.raises(ConnectionError, match="was lost"):
+                collect(store, FEW[:1] + endless, scheduler=address)
+        finally:
+            doomed.kill()
     assert store.load(FEW[0]) is not None
 
 

@@ -140,7 +140,12 @@ def triangle_figure(payoff: Array, paths: dict[str, list[Array]]) -> Figure:
         ax.plot(*(np.array(path) @ corners).T, ".-", color=drawing.METHOD_COLOURS[rule], linewidth=1, markersize=7)
         ax.plot(*corners.mean(axis=0), "s", color="black", markersize=4, label="start")
         ax.plot(
-            *weights[np.argmin(heights)] @ corners, "*", color=drawing.RED, markersize=11, label="optimum", zorder=1
+            *weights[np.argmin(heights)] @ corners,
+            "*",
+            color=drawing.RED,
+            markersize=11,
+            markeredgecolor="white",
+            label="optimum",
         )
         ax.set(aspect="equal", title=f"{rule}, {len(path) - 1} steps")
         ax.axis("off")

@@ -38,7 +38,7 @@ def robot_map(poses: int, seed: int) -> tuple[Array, sparse.csr_array, sparse.cs
     phase = np.random.default_rng(seed).uniform(-0.05, 0.05)
     places = np.column_stack([1.3 * np.sin(4 * turn + phase), np.sin(5 * turn)])
     close = KDTree(places).query_pairs(
-        2.5 * np.linalg.norm(np.diff(places, axis=0), axis=1).mean(), output_type="ndarray"
+        2 * np.linalg.norm(np.diff(places, axis=0), axis=1).mean(), output_type="ndarray"
     )
     steps = np.column_stack([np.arange(poses - 1), np.arange(1, poses)])
     return places, _graph(poses, steps), _graph(poses, close[close[:, 1] - close[:, 0] > poses // 30])
