@@ -8,7 +8,7 @@ dependencies:
   - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1
-  - psutil>=5.9
+  - psutil>=5.9.4
   - qdldl-python>=0.1.7.post5
   - scipy>=1.16
   - threadpoolctl>=3.5
