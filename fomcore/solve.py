@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import theory
-from .arrays import Array, as_choice, as_integer, as_number
+from .arrays import Array, Function, as_choice, as_integer, as_number
 from .domains import Box, Domain
 from .domains.protocol import check_domain, check_start
 from .driver import Controls, Plan, run
@@ -20,7 +20,7 @@ from .methods.paper.accelerated import Rule
 from .methods.paper.options import Weights, checks_of, off_boundary, paper_method
 from .methods.protocol import Objective, Step
 from .methods.staged import PATIENCE, smoothing_range
-from .oracles.function import Function, FunctionOracle
+from .oracles.function import FunctionOracle
 from .problems.saddle import SaddleProblem
 from .result import Progress, Result
 
@@ -97,13 +97,8 @@ def solve(
         kind: rest + (worst_case // 8 if kind == "sketch" else 2 * worst_case) for kind, rest in PATIENCE.items()
     }
     steps = paper.steps(smoothed.smoothed(smoothing), problem.domain, lipschitz, start)
-    return run(
-        Plan(
-            paper.name, until_stalled(steps, bracket, smoothed, patience), problem.domain.center, checks_of(paper.name)
-        ),
-        bracket,
-        controls,
-    )
+    steps = until_stalled(steps, bracket, smoothed, patience)
+    return run(Plan(paper.name, steps, problem.domain.center, checks_of(paper.name)), bracket, controls)
 
 
 def minimize(
@@ -136,9 +131,8 @@ def minimize(
     controls = Controls(max_iter, time_limit, callback, progress, time.perf_counter())
     paper = paper_method(method, alpha, kappa, gamma, guard)
     as_choice("oracle", oracle, ORACLES[:2])
-    domain = check_domain(
-        "domain", domain, np.size(x0) if x0 is not None and isinstance(domain, Box) and domain.any_size else None
-    )
+    takes_size = x0 is not None and isinstance(domain, Box) and domain.any_size
+    domain = check_domain("domain", domain, np.asarray(x0).size if takes_size else None)
     start = None if x0 is None else check_start(domain, x0)
     if lipschitz is not None:
         lipschitz = as_number("lipschitz", lipschitz, positive=True)
@@ -149,9 +143,8 @@ def minimize(
         return run(Plan(str(method), steps, domain.center), bracket, controls)
     if lipschitz is None:
         raise ValueError(f"method={paper.name!r} needs lipschitz; method='backtracking' does without")
-    steps = until_stalled(
-        paper.steps(function.smoothed(), domain, lipschitz, start), bracket, function, {"exact": 100_000}
-    )
+    steps = paper.steps(function.smoothed(), domain, lipschitz, start)
+    steps = until_stalled(steps, bracket, function, {"exact": 100_000})
     return run(Plan(paper.name, steps, domain.center, lambda t: True), bracket, controls)
 
 

@@ -12,10 +12,11 @@ from ..problems.implicit import OuterProducts
 from .sampling import systematic_sample
 
 SAMPLES, SEARCHED = 32, 4
-MOST_EXCHANGES = 60
+MOST_EXCHANGES, MOST_WORK = 60, 3e8  # an exchange rates each candidate in about n³ operations
 ADDED = 4  # candidates that an exchange tries to bring in
 POWER = 16  # the search lowers Σ λ^−POWER, which follows λ_min but also sees the eigenvalues that tie with it
-RIDGE = 1e-13
+RIDGE = 1e-13  # so that a singular plan can be rated, as very bad
+AS_IT_IS = np.zeros(1, int)  # any one candidate, to be changed by no run
 
 
 def counts_from(problem: OuterProducts, shares: Array, runs: int) -> tuple[Array, float]:
@@ -28,7 +29,7 @@ def counts_from(problem: OuterProducts, shares: Array, runs: int) -> tuple[Array
     rows /= np.abs(rows).max()
     root = problem.transform / np.abs(problem.transform).max()
 
-    def spectra(counts: Array, changed: Array, sign: int) -> Array:
+    def spectra(counts: Array, changed: Array = AS_IT_IS, sign: int = 0) -> Array:
         """1/λ, up to a factor, for the plan with one run more or less at each of `changed`."""
         information = (rows.T * counts) @ rows + RIDGE * runs * np.eye(n)
         inverse_root = np.linalg.inv(
@@ -36,13 +37,13 @@ def counts_from(problem: OuterProducts, shares: Array, runs: int) -> tuple[Array
         )
         return np.linalg.svd(inverse_root @ root.T, compute_uv=False) ** 2
 
-    def badness(counts: Array, changed: Array = np.zeros(1, int), sign: int = 0) -> Array:  # noqa: B008
+    def badness(counts: Array, changed: Array = AS_IT_IS, sign: int = 0) -> Array:
         inverses = spectra(counts, changed, sign)
         return inverses[:, 0] * np.linalg.norm(inverses / inverses[:, :1], POWER, axis=1)
 
     def exchanged(counts: Array) -> list[Array]:
         plans, level = [counts], badness(counts)[0]
-        for _ in range(MOST_EXCHANGES):
+        for _ in range(min(MOST_EXCHANGES, int(MOST_WORK / (pool.size * n**3)))):
             trials = []
             for added in np.argsort(badness(plans[-1], np.arange(pool.size), 1))[:ADDED]:
                 larger = plans[-1] + (np.arange(pool.size) == added)
@@ -62,5 +63,5 @@ def counts_from(problem: OuterProducts, shares: Array, runs: int) -> tuple[Array
         starts.sort(key=lambda counts: badness(counts)[0])
         plans = [plan for start in starts[: SEARCHED if n <= 12 else 1] for plan in exchanged(start)]
         counts = np.zeros(shares.size, int)
-        counts[pool] = min(plans, key=lambda plan: spectra(plan, np.zeros(1, int), 0)[0, 0])
+        counts[pool] = min(plans, key=lambda plan: spectra(plan)[0, 0])
         return counts, -OuterOracle(problem, False).compute(counts / runs, math.nan, 0).upper + 0.0

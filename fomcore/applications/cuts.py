@@ -38,7 +38,9 @@ def cut_from(adjacency: sparse.csr_array, factor: Array, generator: np.random.Ge
 def _along_a_tree(adjacency: sparse.csr_array) -> Array:
     """Signs that suit every edge of a spanning forest. On a bipartite graph they cut all, which rounding may miss."""
     n = adjacency.shape[0]
-    tree = minimum_spanning_tree(-abs(sparse.triu(adjacency, format="csr"))).tocoo()
+    upper = sparse.triu(adjacency)
+    ends = upper.row.astype(np.int32), upper.col.astype(np.int32)  # SciPy 1.16 takes no wider ones
+    tree = minimum_spanning_tree(sparse.csr_array((-np.abs(upper.data), ends), (n, n))).tocoo()
     # Node i + n stands for node i on the other side.
     across = n * (adjacency[tree.row, tree.col] > 0)
     links = np.append(tree.row, tree.row + n), np.append(tree.col + across, tree.col + n - across)

@@ -23,12 +23,14 @@ class _Euclidean:
 class Box(_Euclidean):
     """{lower ≤ x ≤ upper}. A side may be infinite, and a single number stands for every variable."""
 
+    any_size = False  # true for a box of two numbers, which takes its problem's dimension
+
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
         try:
             sides = np.broadcast_arrays(np.atleast_1d(lower), np.atleast_1d(upper))
         except ValueError:
             raise ValueError(f"lower has shape {np.shape(lower)}, but upper has {np.shape(upper)}") from None
-        self.any_size = np.ndim(lower) == np.ndim(upper) == 0  # then it takes the problem's dimension
+        self.any_size = np.ndim(lower) == np.ndim(upper) == 0
         self.lower, self.upper = (
             as_real_array(name, side, 1, infinite=True) for name, side in zip(("lower", "upper"), sides, strict=True)
         )

@@ -15,14 +15,9 @@ The engines other than smoothing are for method="auto" with no oracle named. "Ma
 Newton's steps. If a factor or the eigenpairs stall, the rows below take over where a dense matrix fits.
 """
 
-import math
-from collections.abc import Callable, Iterator
 from functools import partial
 
-from .. import limits, memory
-from ..arrays import Array
-from ..methods.bracket import Bracket
-from ..methods.protocol import Oracle, Step
+from ..methods.protocol import Oracle
 from ..methods.staged import staged
 from ..oracles import costs, exact
 from ..oracles.eigenpairs import EigenpairOracle
@@ -39,15 +34,13 @@ from ..problems.implicit import Filled, ImplicitProblem, OuterProducts
 from ..problems.saddle import SaddleProblem
 from ..proofs.top import Prover
 from .candidates import on_working_sets
+from .hand_over import with_hand_over
 from .low_rank import on_thin_factor
 from .regions import in_regions
-from .smoothed import smoothed
+from .smoothed import Steps, general_engine
 from .unit_rows import on_unit_rows
 
-Steps = Callable[[Array | None, Bracket], Iterator[Step]]  # from a start, and the bracket that the driver keeps
 DEAR_NEWTON_STEP = 0.01  # seconds; below it, the general engine ends before another would have settled
-NEWTON_STEPS = 40  # in a usual solve
-DENSE_UP_TO = 8000  # rows, for a hand-over
 
 
 def choose_engine(problem: SaddleProblem, method: str, kind: str, seed: int, keep_dual: bool) -> tuple[Oracle, Steps]:
@@ -58,10 +51,15 @@ def choose_engine(problem: SaddleProblem, method: str, kind: str, seed: int, kee
     if method == kind == "auto" and isinstance(problem, EigenvalueProblem | Filled):
         filled = _filled(problem)
         if special := _special_engine(filled, seed, keep_dual):
-            return special[0], partial(_with_hand_over, special[1], special[0], filled, seed, keep_dual)
+
+            def successor(kind: str) -> SpectralOracle:
+                return _stored_oracle(filled.explicit, kind, None, seed, keep_dual)
+
+            first, steps = special
+            return first, partial(with_hand_over, steps, first, successor)
     oracle = choose_oracle(problem, kind, None, seed, keep_dual)
     if isinstance(oracle, SpectralOracle):
-        return oracle, _smoothing(oracle, with_newton=method == "auto")
+        return oracle, general_engine(oracle, with_newton=method == "auto")
     return oracle, partial(staged, oracle, problem.domain, problem.dual_range, with_newton=method == "auto")
 
 
@@ -100,16 +98,13 @@ def _special_engine(problem: Filled, seed: int, keep_dual: bool) -> tuple[Estima
         if not problem.fill and (weight := structure.unit_row_weight(stored)):
             factor = FactorOracle(problem, keep_dual, seed)
             return factor, partial(on_unit_rows, factor, weight)
-        if (
-            2 * stored.m >= stored.n
-            and stored.domain.max_distance
-            and not (problem.laplacian and _has_small_separators(problem))
-        ):
+        many = 2 * stored.m >= stored.n and stored.domain.max_distance > 0
+        if many and not (problem.laplacian and _has_small_separators(problem)):
             factor = FactorOracle(problem, keep_dual, seed)
             return factor, partial(in_regions, partial(on_thin_factor, factor), factor)
     if _suits_eigenpairs(problem):
         eigenpairs = EigenpairOracle(problem, keep_dual, seed)
-        return eigenpairs, _smoothing(eigenpairs, with_newton=False)
+        return eigenpairs, general_engine(eigenpairs, with_newton=False)
     return None
 
 
@@ -128,33 +123,3 @@ def _has_small_separators(problem: Filled) -> bool:
 
 def _filled(problem: EigenvalueProblem | Filled) -> Filled:
     return problem if isinstance(problem, Filled) else structure.as_filled(problem)
-
-
-def _smoothing(oracle: SpectralOracle, with_newton: bool) -> Steps:
-    return partial(in_regions, partial(smoothed, oracle, with_newton), oracle)
-
-
-def _with_hand_over(
-    first: Steps, special: EstimatingOracle, problem: Filled, seed: int, keep_dual: bool, start: Array | None,
-    bracket: Bracket,
-) -> Iterator[Step]:  # fmt: skip
-    """The special engine goes on until it stalls, or has cost as much as the general one would."""
-    stack, n = problem.sparse.stack, problem.sparse.stack.pattern.n
-    sketchable = special.name == "eigenpairs" and not problem.fill
-    dense = n <= DENSE_UP_TO and memory.fits(64.0 * n * n + exact.memory_needed(n, n * n / 2))
-    budget = NEWTON_STEPS * costs.newton_step_for_many(stack) if dense else math.inf
-    for step in first(start, bracket):
-        yield step
-        # Where many eigenvalues lie within the tolerance of the top, the sketch does better.
-        if sketchable and special.coarsest_smoothing < bracket.tolerance / 20:
-            break
-        if special.work > budget or (special.crowded and (dense or sketchable)):
-            break
-    if sketchable:
-        bracket.hand_over(oracle := _stored_oracle(problem.sparse, "auto", None, seed, keep_dual))
-    elif dense:
-        limits.checkpoint(costs.exact_gradient(stack))
-        bracket.hand_over(oracle := exact.ExactOracle(problem.explicit, keep_dual))
-    else:
-        return
-    yield from _smoothing(oracle, with_newton=True)(bracket.best.x, bracket)

@@ -21,6 +21,7 @@ from .repair import repaired
 Engine = Callable[[Domain, Array | None, Bracket], Iterator[Step]]  # from a region, a start and its bracket
 REACH = 10.0  # of a region, in the units of `SpectralOracle.units`
 MOST_REGIONS = 120  # each some times larger, up to about 1e100
+VAST = 1e3
 REVIEW = 1e-3  # the region is reviewed each time that its gap has fallen by this
 
 
@@ -79,7 +80,8 @@ def _region(domain: Box | Ball, anchor: Array, units: Array, first: bool) -> Dom
         return ScaledBox(np.maximum(anchor - reach, domain.lower), np.minimum(anchor + reach, domain.upper), units)
     # A ball is its own region, unless a box fits in it or, at first, it is vast for some variable.
     inscribed = (domain.radius - float(np.linalg.norm(anchor - domain.center))) / anchor.size**0.5 / 2
-    if inscribed < (reach.min() / REVIEW if first and inscribed < reach.max() else reach.max()):
+    fits, vast = inscribed >= reach.max(), inscribed >= VAST * reach.min()
+    if not (fits or (first and vast)):
         return domain
     return ScaledBox(anchor - np.minimum(reach, inscribed), anchor + np.minimum(reach, inscribed), units)
 

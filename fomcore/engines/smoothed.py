@@ -1,7 +1,8 @@
 """The general engine: smoothing in stages, Newton's steps, and an interior-point method if those stall."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,12 +17,18 @@ from ..methods.staged import staged
 from ..oracles.spectral import SpectralOracle
 from ..storage.dense import symmetric
 from .interior import interior, pack
+from .regions import in_regions
 from .repair import repaired
 
+Steps = Callable[[Array | None, Bracket], Iterator[Step]]  # from a start, and the bracket that the driver keeps
 MOST_INTERIOR_SECONDS = 10.0  # for one step
 
 
-def smoothed(
+def general_engine(oracle: SpectralOracle, with_newton: bool) -> Steps:
+    return partial(in_regions, partial(_in_one_region, oracle, with_newton), oracle)
+
+
+def _in_one_region(
     oracle: SpectralOracle, with_newton: bool, domain: Domain, start: Array | None, bracket: Bracket
 ) -> Iterator[Step]:
     yield from staged(oracle, domain, oracle.problem.dual_range, start, bracket, with_newton)

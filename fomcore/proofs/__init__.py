@@ -1,1 +1,1 @@
-"""What makes a bound true: upper bounds on λ_max, and dual points that are feasible."""
+"""Upper bounds on λ_max: by a sparse or a dense factorisation or, failing those, by Lanczos runs."""

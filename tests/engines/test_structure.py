@@ -11,7 +11,7 @@ from support import METHODS, assert_brackets, cvxpy_optimum, grid, laplacian, ra
 
 from fomcore import Ball, Box, CappedSimplex, EigenvalueProblem, solve
 from fomcore.applications import algebraic_connectivity, lovasz_theta, max_cut_bound, select_edges
-from fomcore.engines import choice
+from fomcore.engines import choice, hand_over
 from fomcore.oracles import eigenpairs, factor
 from fomcore.proofs import top
 
@@ -20,7 +20,7 @@ from fomcore.proofs import top
 def special(monkeypatch):
     """Small problems go to the special engines, and no other takes over."""
     monkeypatch.setattr(choice, "DEAR_NEWTON_STEP", 0)
-    monkeypatch.setattr(choice, "DENSE_UP_TO", 0)
+    monkeypatch.setattr(hand_over, "DENSE_UP_TO", 0)
 
 
 @pytest.fixture(params=["lapack", "lanczos"])

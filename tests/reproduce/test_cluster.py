@@ -55,7 +55,7 @@ def test_a_lost_scheduler_keeps_the_finished_runs(store, tmp_path, monkeypatch):
     endless, carry_out = runs_of(SMOKE.changed(epsilon=1e-7), "original", 16, (0,)), collecting.carry_out
     program = (
         "import time, distributed as d\n"
-        "c = d.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, host='127.0.0.1',"
+        "c = d.LocalCluster(n_workers=2, threads_per_worker=1, host='127.0.0.1',"
         " dashboard_address='127.0.0.1:0')\nprint(c.scheduler_address, flush=True)\ntime.sleep(120)"
     )
     with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE, text=True, cwd=tmp_path) as doomed:

@@ -109,55 +109,28 @@ def peers_table() -> Table:
 
 
 def graphs_table() -> Table:
-    cases: dict[tuple[Any, ...], dict[str, Row]] = {}
+    cases: dict[tuple[str, str, str], dict[str, Row]] = {}
     for row in _stored("graphs")["rows"]:
-        cases.setdefault((row["problem"], re.sub(r"\.[a-z]\w+$", "", row["instance"]), row["target"]), {})[
-            row["solver"]
-        ] = row
+        case = row["problem"], re.sub(r"\.[a-z]\w+$", "", row["instance"]), f"{row['target']:.0e}"
+        cases.setdefault(case, {})[row["solver"]] = row
     rows = []
-    for (problem, instance, target), solvers in cases.items():
+    for case, solvers in cases.items():
         ours = solvers.pop(OURS)
-        peers = ", ".join(f"{name} {_cell(row)}" for name, row in solvers.items())
-        proof = (
-            "–"
-            if not ours["seconds"]
-            else f"fails with chance < {chance:.0e}"
-            if (chance := ours["failure_probability"])
-            else "proved"
-        )
-        answer = (
-            "–"
-            if ours.get("answer") is None
-            else f"{ours['answer']:.5g}"
-            if problem == "select"
-            else f"{ours['answer']:.0f}"
-        )
-        memory = number(ours.get("peak_bytes") and ours["peak_bytes"] / 1e9)
-        rows.append(
-            [
-                problem,
-                instance,
-                f"{target:.0e}",
-                _cell(ours),
-                peers or "–",
-                _lead(ours, solvers.values()),
-                memory,
-                proof,
-                answer,
-            ]
-        )
-    header = [
-        "problem",
-        "instance",
-        "gap",
-        OURS,
-        "peers",
-        "fastest peer / ours",
-        "peak GB",
-        "bound",
-        "cut, or λ₂ of the choice",
-    ]
+        peers = ", ".join(f"{name} {_cell(row)}" for name, row in solvers.items()) or "–"
+        rows.append([*case, _cell(ours), peers, _lead(ours, solvers.values()), *_outcome(ours)])
+    header = ["problem", "instance", "gap", OURS, "peers", "fastest peer / ours", "peak GB", "bound", "cut or λ₂"]
     return _table("graphs", "Seconds to a certified relative gap, proofs and rounding included.", header, rows)
+
+
+def _outcome(ours: Row) -> list[str]:
+    if not ours["seconds"]:
+        return ["–"] * 3
+    answer = "–" if ours["answer"] is None else f"{ours['answer']:.{6 if ours['answer'] > 1 else 4}g}"
+    return [number(ours["peak_bytes"] / 1e9), _proof(ours), answer]
+
+
+def _proof(row: Row) -> str:
+    return f"fails with chance < {row['failure_probability']:.0e}" if row["failure_probability"] else "proved"
 
 
 def _lead(ours: Row, peers: Iterable[Row]) -> str:
@@ -220,7 +193,7 @@ def large_table() -> Table:
         [str(row["n"]), f"{row['density']:g}", str(row["iterations"]), *map(number, (
             row["generation_seconds"], row["seconds"], row["eigh_seconds"],
             row["eigh_seconds"] and row["seconds"] / row["eigh_seconds"], row["peak_bytes"] / 1e9,
-        )), f"fails with chance < {row['failure_probability']:.0e}" if row["failure_probability"] else "proved"]
+        )), _proof(row)]
         for row in _stored("large")["rows"]
     ]  # fmt: skip
     header = [
