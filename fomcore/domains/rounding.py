@@ -8,6 +8,9 @@ from .euclidean import Ball, Box
 from .protocol import Domain, extents, reach
 from .simplex import Simplex
 
+DRIFT = 30.0  # times the fixed term
+SIDES = 4.0  # a lower bound pays for its errors at the sides of a box or ball, some way beyond x
+
 
 def safe_minimum(domain: Domain, slope: Array, errors: Array) -> float:
     """A linear minimum that stays a lower bound. Where it can, it charges each error at its own variable."""
@@ -37,9 +40,8 @@ def weight_at(domain: Domain, sizes: Array, fixed: float, x: Array) -> float:
 
 
 def resolution(domain: Domain, errors: Array, fixed: float, x: Array) -> float:
-    """The rounding of both bounds at x. No variable counts for more than the data that carries weight there."""
+    """The rounding of both bounds at x, where terms have these errors."""
     at_x = weight_at(domain, errors, fixed, x)
-    if isinstance(domain, Simplex | CappedSimplex):
-        return at_x
-    sized = errors > 0
-    return at_x + float(errors[sized] @ np.minimum(extents(domain)[sized], at_x / errors[sized]))
+    if fixed:  # an x that has drifted far out, where its terms cancel, is no excuse for a wide gap
+        at_x = min(at_x, DRIFT * max(fixed, weight_at(domain, errors, 0.0, 0 * x)))
+    return at_x if isinstance(domain, Simplex | CappedSimplex) else SIDES * at_x

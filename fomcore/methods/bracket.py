@@ -10,7 +10,7 @@ from .protocol import Evaluation, Minorant, Oracle, Step
 DEFAULT_RTOL = 1e-3
 # No relative tolerance can be met at an optimum of 0. So by default, bounds that enclose 0 are close enough
 # within this multiple of the data's rounding; the second holds once no step can narrow them further.
-ZERO_FLOOR, FINAL_ZERO_FLOOR = 16, 256
+ZERO_FLOOR, FINAL_ZERO_FLOOR = 16, 128
 PROOF_SHARE = 0.8  # of the tolerance: a proof needs some room above an estimate
 NEAR_ZERO = 1e-4  # of the first gap
 

@@ -96,7 +96,7 @@ def test_an_unbounded_problem_shows_its_direction(family, domain):
 
 @pytest.mark.parametrize("corner", [0, 1])
 def test_an_infimum_that_no_point_attains(corner):
-    assert_brackets(solve(EigenvalueProblem([np.diag([1, 0])], [[0, 1], [1, corner]], FREE)), corner)
+    assert_brackets(solve(EigenvalueProblem([np.diag([1, 0])], [[0, 1], [1, corner]], FREE), atol=1e-5), corner)
 
 
 def test_dependent_and_zero_matrices_among_free_variables(family):

@@ -33,7 +33,7 @@ def test_the_counts_in_theory_equal_the_papers():
 
 
 def test_every_planned_run_is_stored_and_within_its_tolerance(study):
-    assert len(set(table1.plan(PAPER) + table2.plan(PAPER))) == 380
+    assert len(set(table1.plan(PAPER) + table2.plan(PAPER))) == 420
     for run, record in study.records.items():
         assert record is not None, run.name
         assert 0 <= record["upper"] - record["lower"] <= run.epsilon * record["norm"]
