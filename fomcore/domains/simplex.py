@@ -7,6 +7,8 @@ import numpy as np
 from ..arrays import Array, as_choice, as_integer
 from ..kernels import iterate
 
+WIDEST_RATIO = 1e6  # of the sizes that a scaled simplex tells apart; its projection loses as many digits, twice
+
 
 class Simplex:
     """{x ≥ 0, Σ x_j = 1} in m dimensions.
@@ -40,3 +42,37 @@ class Simplex:
 
     def linear_minimum(self, slope: Array) -> float:
         return float(slope.min())
+
+
+class ScaledSimplex(Simplex):
+    """The simplex with d(x) = ½‖sizes·(x − center)‖², for variables whose effects have those sizes.
+
+    The centre is the point at which ‖sizes·x‖ is least.
+    """
+
+    def __init__(self, sizes: Array) -> None:
+        super().__init__(sizes.size, "euclidean")
+        self.stiffness = np.minimum(sizes, WIDEST_RATIO * sizes.min()) ** 2
+        self.center = 1 / self.stiffness / (1 / self.stiffness).sum()
+        self.max_distance = float(self.stiffness.max()) / 2
+        self._sizes = sizes
+
+    def off_boundary(self, x: Array, effect: float) -> Array:
+        """x with a little of every variable, whose effects together have about that size."""
+        inside = x + effect / math.sqrt(x.size) / self._sizes
+        return inside / inside.sum()
+
+    def distance(self, x: Array) -> float:
+        return float(np.square(x - self.center) @ self.stiffness) / 2
+
+    def distance_gradient(self, x: Array) -> Array:
+        return self.stiffness * (x - self.center)
+
+    def mirror(self, dual: Array) -> tuple[Array, Array]:
+        order, heights = np.argsort(-dual), dual - dual.max()
+        softness = 1 / self.stiffness[order]
+        # Each level makes the first few sum to 1. The true one is the highest, since negative parts only lower it.
+        level = ((np.cumsum(heights[order] * softness) - 1) / np.cumsum(softness)).max()
+        x = np.maximum(heights - level, 0.0) / self.stiffness
+        x /= x.sum()
+        return x, self.distance_gradient(x)

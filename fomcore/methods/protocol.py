@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from .. import limits
 from ..arrays import Array
 from ..domains import Domain
+from ..domains.simplex import ScaledSimplex
 from ..kernels import iterate
 from ..threads import Pool
 
@@ -107,6 +108,10 @@ class Oracle(ABC):
     @abstractmethod
     def resolution(self, evaluation: Evaluation) -> float:
         """The rounding of the data that carries weight at a point: no gap there can be much narrower."""
+
+    def rescaled(self) -> tuple[ScaledSimplex, float] | None:
+        """Where the variables differ much in scale: the domain in a geometry that evens them out, and its first μ."""
+        return None
 
     def rough(self, x: Array) -> Evaluation:
         """Bounds at once, for a solve that has no time for a single evaluation."""

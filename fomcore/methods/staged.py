@@ -19,6 +19,7 @@ from .protocol import Oracle, Step
 CUT = 3.0  # μ falls by this from stage to stage
 PATIENCE = {"exact": 500, "eigenpairs": 500, "sketch": 20}
 STAGE_ENDS = 2.0  # once the gap is within this multiple of the bias
+STAGE_ENDS_BEFORE_NEWTON = 4.0  # sooner, because a smaller μ makes its steps cheaper
 
 
 def smoothing_range(dual_range: float) -> float:
@@ -45,30 +46,40 @@ def _stages(
     x = domain.center if start is None else start
     at_x = oracle.evaluate(x, oracle.first_smoothing)
     yield Step(x, at_x, at_x, at_x.minorant)
+    scaled, coarsest = None, math.inf
+    if with_newton and start is None and (rescaled := oracle.rescaled()):
+        rival, spread = rescaled
+        at_rival = oracle.evaluate(rival.center, spread)
+        yield Step(at_rival.x, at_rival, at_rival, at_rival.minorant)
+        if at_rival.likely < at_x.likely:
+            # The gap still has the scale of the largest matrices, which weigh little here, so it is no guide to μ.
+            x, scaled, coarsest = at_rival.x, rival, max(spread / 4, bracket.tolerance / 2) / dual_range
     if not (smoothing := bracket.likely_gap / (2 * dual_range)) > 0:
         return
-    smoothing = min(smoothing, oracle.coarsest_smoothing)
+    smoothing = min(smoothing, coarsest, oracle.coarsest_smoothing)
     if start is not None:
         affordable = math.isfinite(at_x.newton_cost)
         if with_newton and barrier and affordable and (point := _rejoin_path(oracle, domain, barrier, start, bracket)):
             yield from newton(point, bracket, patience=8)  # if it crawls, the start only looked good
         x = _inside(domain, bracket.best.x, 0.01)
     at_x = oracle.evaluate(x, smoothing)
-    lipschitz = first_guess(domain, at_x)
+    lipschitz = 1 / smoothing if scaled else first_guess(domain, at_x)
     while True:
         calls_before = oracle.calls
-        for step in backtracking(oracle.smoothed(smoothing), domain, at_x, lipschitz):
+        for step in backtracking(oracle.smoothed(smoothing), scaled or domain, at_x, lipschitz):
             yield step
             bias = step.at_x.bias
             # First-order steps cannot get down to the rounding that an optimum of 0 asks for.
             wanted = with_newton or bracket.heads_for_zero
             if wanted and barrier and oracle.calls - calls_before >= step.at_x.newton_cost:
-                inside = _inside(domain, step.u, smoothing * dual_range / bracket.first_gap)
+                share = smoothing * dual_range / bracket.first_gap
+                inside = scaled.off_boundary(step.u, smoothing) if scaled else _inside(domain, step.u, share)
                 yield from newton(Point(oracle, barrier, oracle.evaluate(inside, smoothing, order=2)), bracket)
                 return
             harmless = max(0.6 * bracket.tolerance, bracket.finest_smoothing)
             curable = smoothing * (dual_range + 4)  # a larger bias is the oracle's own inaccuracy
-            if harmless < bias <= curable and bracket.likely_gap <= STAGE_ENDS * bias:
+            ends = STAGE_ENDS_BEFORE_NEWTON if with_newton and math.isfinite(step.at_x.newton_cost) else STAGE_ENDS
+            if harmless < bias <= curable and bracket.likely_gap <= ends * bias:
                 break
         else:
             return

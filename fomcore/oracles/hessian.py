@@ -23,8 +23,8 @@ from ..storage.stack import Stack
 
 
 def depth(width: float, smoothing: float) -> float:
-    """How far below the top a row still adds a thousandth of the least curvature, about 1/width."""
-    return smoothing * math.log(1e3 * (1 + width / smoothing))
+    """How far below the top a row still adds a thirtieth of the least curvature, about 1/width."""
+    return smoothing * math.log(30 * (1 + width / smoothing))
 
 
 def memory_needed(stack: Stack) -> float:

@@ -9,10 +9,13 @@ from ..arrays import EPSILON, ROUNDING, Array
 from ..domains import Box, Domain, Simplex
 from ..domains.protocol import extents
 from ..domains.rounding import resolution, safe_minimum, weight_at
+from ..domains.simplex import ScaledSimplex
 from ..kernels import matrices
 from ..methods.protocol import Evaluation, Minorant, Oracle
 from ..problems.eigenvalue import EigenvalueProblem
 from .density import Density
+
+UNEVEN = 4.0  # the ratio of the matrices' norms from which they count as differing in scale
 
 
 class SpectralOracle(Oracle):
@@ -38,7 +41,17 @@ class SpectralOracle(Oracle):
         self.precision = ROUNDING + EPSILON * (math.sqrt(self.n) + math.sqrt(self.m))
         near = np.clip(0.0, domain.lower, domain.upper) if isinstance(domain, Box) else domain.center
         typical = near if on_simplex else np.minimum(extents(domain), self.units(near))
-        self.first_smoothing = float(np.linalg.norm(self.weights(typical) * stack.frobenius)) / math.sqrt(self.n) or 1.0
+        self.first_smoothing = self._smoothing_at(typical)
+
+    def rescaled(self) -> tuple[ScaledSimplex, float] | None:
+        if type(self.problem.domain) is not Simplex or not 0 < UNEVEN * self.sizes.min() < self.sizes.max():
+            return None
+        scaled = ScaledSimplex(self.sizes / math.sqrt(self.n))
+        return scaled, self._smoothing_at(scaled.center)
+
+    def _smoothing_at(self, x: Array) -> float:
+        """About the root mean square of the eigenvalues."""
+        return float(np.linalg.norm(self.weights(x) * self.stack.frobenius)) / math.sqrt(self.n) or 1.0
 
     def units(self, x: Array) -> Array:
         """For each variable, the change that would weigh as much as all the data does at x."""

@@ -70,12 +70,14 @@ class Folder:
     def __init__(self, n: int) -> None:
         self._n, self.largest = n, 0.0
         self._listed: tuple[Array, Array] | None = None
+        self._compressed: tuple[Array, Array] | None = None  # the index arrays behind `_listed`, if it is from CSR
 
     def triangle(self, name: str, matrix: Any) -> tuple[Array, Array]:
         """Sorted places (row·n + column) and their values, for a matrix that is Hermitian up to rounding."""
         rows, columns, data = self._entries(matrix)
-        if self._listed is None or not all(map(np.array_equal, self._listed, (rows, columns))):
+        if not _same(self._listed, (rows, columns)):
             self._index(rows, columns)
+        self._compressed = (matrix.indptr, matrix.indices) if _is_csr(matrix) else None
         magnitude = float(np.abs(data).max(initial=0))
         if not magnitude <= LARGEST:
             k = int(np.argmax(~(np.abs(data).astype(float) <= LARGEST)))
@@ -94,6 +96,8 @@ class Folder:
         return self._places, (upper + lower.conj()) / 2
 
     def _entries(self, matrix: Any) -> tuple[Array, Array, Array]:
+        if self._listed and _is_csr(matrix) and _same(self._compressed, (matrix.indptr, matrix.indices)):
+            return *self._listed, matrix.data[: matrix.nnz]
         if sparse.issparse(matrix):
             # Repeated entries add up, except that True twice is True.
             listed = (matrix.tocsr() if matrix.dtype == bool else matrix).tocoo(copy=False)
@@ -129,6 +133,14 @@ class Folder:
         if row != column and not all(np.delete(half, self._diagonal).any() for half in (upper, lower)):
             cure = f"It holds one triangle only; to symmetrise it, pass A + {mirror} - diag(A)"
         raise ValueError(f"{name} is not {kind}: entry ({row}, {column}), counting from 0, {fault}. {cure}.")
+
+
+def _is_csr(matrix: Any) -> bool:
+    return sparse.issparse(matrix) and matrix.format == "csr"
+
+
+def _same(known: tuple[Array, Array] | None, new: tuple[Array, Array]) -> bool:
+    return known is not None and all(a is b or np.array_equal(a, b) for a, b in zip(known, new, strict=True))
 
 
 def _as_real(n: int, places: Array, values: Array) -> tuple[Array, Array]:

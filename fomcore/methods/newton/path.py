@@ -16,7 +16,7 @@ from ..protocol import Evaluation, Oracle, Step
 from .barriers import Barrier, longest_step
 from .linear import newton_solver
 
-TO_BOUNDARY = 0.99
+TO_BOUNDARY = 0.95
 # Distances from the path, as the decrease that a Newton step promises, in units of μ.
 CENTRED = 0.5  # near enough to cut μ
 LOST = 3.0  # so far that the cut is taken back
@@ -29,23 +29,28 @@ def newton(start: "Point", bracket: Bracket, patience: int = 40) -> Iterator[Ste
     cut, corrections, idle, gap = 4.0, 0, 0, math.inf
     while here is not None and idle < patience:
         at_x, smoothing = here.at_x, here.smoothing
-        near = here.promise <= smoothing
-        yield Step(at_x.x, at_x, at_x, here.curvature.moved_tangent(here.direction) if near else at_x.minorant)
+        last = smoothing <= max(1.2 * _enough(at_x, bracket), at_x.noise, bracket.finest_smoothing)
+        # Cutting μ magnifies the distance from the path by as much.
+        centred = here.promise <= CENTRED * smoothing / cut
+        # The predicted dual point is dear, so it is formed once for each μ, and at the last as often as it helps.
+        predicts = centred or (last and here.promise <= smoothing)
+        yield Step(at_x.x, at_x, at_x, here.curvature.moved_tangent(here.direction) if predicts else at_x.minorant)
         idle, gap = (0, bracket.likely_gap) if bracket.likely_gap < gap / 2 else (idle + 1, gap)
 
-        enough = 0.7 * bracket.tolerance / (1 + at_x.bias / smoothing)  # the μ that meets the tolerance
-        # Cutting μ magnifies the distance from the path by as much.
-        if here.promise > CENTRED * smoothing / cut or smoothing <= max(
-            1.2 * enough, at_x.noise, bracket.finest_smoothing
-        ):
+        if last or not centred:
             here, corrections = here.corrected(), corrections + 1
             continue
-        lower = here.predicted(max(smoothing / cut, enough))
+        lower = here.predicted(max(smoothing / cut, _enough(at_x, bracket)))
         if lower is None or lower.promise > LOST * lower.smoothing:
             here, cut = here.corrected(), math.sqrt(cut)
         else:
             here, cut = lower, min(cut * (2.0 if corrections <= 1 else 1.0), LARGEST_CUT)
         corrections = 0
+
+
+def _enough(at_x: Evaluation, bracket: Bracket) -> float:
+    """The μ that meets the tolerance."""
+    return 0.7 * bracket.tolerance / (1 + at_x.bias / at_x.smoothing)
 
 
 class Point:
