@@ -20,7 +20,7 @@ CASES = [
     *(("gaussian", 200, m, ("1e-3",)) for m in (300, 1000)),
 ]
 LIMITS = {"seconds": 60, "gigabytes": 8}  # of one run's process
-QUICK = 1.0  # seconds; a run below it is timed three times
+QUICK = 3.0  # seconds; a run below it is timed three times
 LOOSEST, TIGHTEST = 1e-1, 1e-12
 
 
@@ -68,15 +68,15 @@ def _ours(case, targets) -> dict[str, Row]:
     return rows
 
 
-def _peer(name, make, setting) -> tuple[float, float]:
+def _peer(name, make, setting, wanted) -> tuple[float, float]:
     instance = make()
     seconds, y, Y = solvers.PEERS[name](instance.program, setting)
-    if seconds < QUICK:
-        seconds = statistics.median([seconds, *(solvers.PEERS[name](instance.program, setting)[0] for _ in range(2))])
     if not (np.isfinite(y).all() and np.isfinite(Y).all()):
         return seconds, np.inf
     with np.errstate(invalid="ignore", divide="ignore"):  # a very loose answer may be all zeros
         lower, upper = instance.bounds(y, Y)
+    if seconds < QUICK and upper - lower <= wanted:
+        seconds = statistics.median([seconds, *(solvers.PEERS[name](instance.program, setting)[0] for _ in range(2))])
     return seconds, upper - lower if np.isfinite(upper - lower) else np.inf
 
 
@@ -86,7 +86,7 @@ def ladder(name, make, gaps, loosest=LOOSEST, limits=LIMITS) -> Iterator[tuple[s
     waiting, setting, failure = dict(gaps), loosest, _without("gap not reached")
     while waiting and setting > TIGHTEST / 2:
         try:
-            seconds, gap = isolated(_peer, name, make, setting, **limits)
+            seconds, gap = isolated(_peer, name, make, setting, max(waiting.values()), **limits)
         except LimitHit as limit:
             failure = _without(str(limit)) | {"setting": setting}
             break

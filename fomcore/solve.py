@@ -130,7 +130,7 @@ def minimize(
     """
     controls = Controls(max_iter, time_limit, callback, progress, time.perf_counter())
     paper = paper_method(method, alpha, kappa, gamma, guard)
-    as_choice("oracle", oracle, ORACLES[:2])
+    as_choice("oracle", oracle, ("auto", "exact"))
     takes_size = x0 is not None and isinstance(domain, Box) and domain.any_size
     domain = check_domain("domain", domain, np.asarray(x0).size if takes_size else None)
     start = None if x0 is None else check_start(domain, x0)

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..interaction import users_frame
 from ..methods.bracket import DEFAULT_RTOL
-from ..methods.paper.options import METHODS
+from ..methods.paper.options import OUR_METHODS
 from ..problems.eigenvalue import EigenvalueProblem
 from ..problems.saddle import SaddleProblem
 from ..result import Result
@@ -24,9 +24,9 @@ def minimise(problem: SaddleProblem, options: dict[str, Any], least: float, most
 
 def maximise(negated: SaddleProblem, options: dict[str, Any], most: float, positive: bool = True) -> Result:
     """A least eigenvalue between 0 and `most`, as the largest one of the negated matrices."""
-    by_default = options.get("rtol") is options.get("atol") is None and options.get("method", "auto") in METHODS[:2]
-    if positive and by_default:  # so that bounds which enclose 0 never pass for an answer
-        options = options | {"rtol": DEFAULT_RTOL}
+    no_tolerance = options.get("rtol") is None and options.get("atol") is None
+    if positive and no_tolerance and options.get("method", "auto") in OUR_METHODS:
+        options = options | {"rtol": DEFAULT_RTOL}  # so that bounds which enclose 0 never pass for an answer
     return _translated(negated, options, -1, 0.0, most)
 
 

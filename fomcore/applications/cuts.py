@@ -28,7 +28,8 @@ def cut_from(adjacency: sparse.csr_array, factor: Array, generator: np.random.Ge
     sweeps = min(SWEEPS, int(MOST_VISITS / SEARCHED / (4 * n + adjacency.nnz)))
     luck, found = generator.standard_exponential(2 * n + 10_000), []
     for k, signs in enumerate(starts):
-        for temperatures in (np.empty(0), typical * np.linspace(0.35, 0.05, sweeps * (k < SEARCHED))):
+        cooling = typical * np.linspace(0.35, 0.05, sweeps if k < SEARCHED else 0)
+        for temperatures in (np.empty(0), cooling):  # plain descent first, since annealing may end lower
             graphs.anneal(*arrays, signs, temperatures, luck)
             found.append(signs.copy())
     best = min(found, key=agreement)

@@ -50,7 +50,8 @@ def _dependence(problem: OuterProducts, names: list[Any] | None) -> str:
     m, n = problem.points.shape
     involved = np.flatnonzero(np.linalg.norm(problem.null, axis=0) > math.sqrt(problem.threshold))
     listed = ", ".join(str(k) if names is None else repr(names[k]) for k in involved)
-    listed += " (counting from 0)" * (names is None)
+    if names is None:
+        listed += " (counting from 0)"
     if m < n:
         return f"{m} candidates cannot determine {n} columns, and columns {listed} depend on each other"
     if involved.size == 1:

@@ -61,9 +61,8 @@ def select_from(
                 trial = rated(_swapped(best, size, generator) + shares / 2, smoothing)
                 size = size if trial.value > best.value else math.ceil(0.7 * size)
             best = trial if trial.value > best.value else best
-        return np.flatnonzero(best.choice), _confirmed(
-            oracle, np.resize(best.choice, problem.sparse.m), FINE * smoothing
-        )
+        achieved = _confirmed(oracle, np.resize(best.choice, problem.sparse.m), FINE * smoothing)
+        return np.flatnonzero(best.choice), achieved
 
 
 def _confirmed(oracle: EigenpairOracle, choice: Array, smoothing: float) -> float:

@@ -52,18 +52,25 @@ class Box(_Euclidean):
         return float((slope * np.where(slope > 0, self.lower, np.where(slope < 0, self.upper, 0.0))).sum())
 
 
-class ScaledBox(Box):
-    """A finite box with d(x) = ½‖(x − center)/units‖², so that a method sees variables of one size."""
+class Scaled:
+    """d(x) = ½·Σ stiffness_j·(x_j − center_j)², so that a method sees variables of one size."""
 
-    def __init__(self, lower: Array, upper: Array, units: Array) -> None:
-        self.stiffness = np.square(units.max() / units)  # at least 1, which keeps d 1-strongly convex
-        super().__init__(lower, upper)
+    center: Array
+    stiffness: Array
 
     def distance(self, x: Array) -> float:
         return float(np.square(x - self.center) @ self.stiffness) / 2
 
     def distance_gradient(self, x: Array) -> Array:
         return self.stiffness * (x - self.center)
+
+
+class ScaledBox(Scaled, Box):
+    """A finite box whose variables are measured in these units."""
+
+    def __init__(self, lower: Array, upper: Array, units: Array) -> None:
+        self.stiffness = np.square(units.max() / units)  # at least 1, which keeps d 1-strongly convex
+        super().__init__(lower, upper)
 
     def mirror(self, dual: Array) -> tuple[Array, Array]:
         x = iterate.project_on_box(self.center + dual / self.stiffness, self.lower, self.upper)

@@ -2,14 +2,13 @@
 
 from ..arrays import Array
 from ..kernels import iterate
-from .euclidean import ScaledBox
+from .euclidean import Scaled
 from .protocol import Domain
-from .simplex import ScaledSimplex
 
 
 def bregman_distance(domain: Domain, z: Array, z_dual: Array, x: Array) -> float:
     """V_z(x), given d′(z); never below ½‖x − z‖², which it could fall to by cancellation."""
-    if isinstance(domain, ScaledBox | ScaledSimplex):  # d is quadratic, so nothing need cancel
+    if isinstance(domain, Scaled):  # d is quadratic, so nothing need cancel
         return iterate.slope_along(domain.distance_gradient(x) - z_dual, z, x) / 2
     by_definition = domain.distance(x) - domain.distance(z) - iterate.slope_along(z_dual, z, x)
     return max(by_definition, iterate.squared_distance(x, z, domain.norm_order) / 2)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array, as_choice, as_integer
 from ..kernels import iterate
+from .euclidean import Scaled
 
 WIDEST_RATIO = 1e6  # of the sizes that a scaled simplex tells apart; its projection loses as many digits, twice
 
@@ -44,29 +45,19 @@ class Simplex:
         return float(slope.min())
 
 
-class ScaledSimplex(Simplex):
-    """The simplex with d(x) = ½‖sizes·(x − center)‖², for variables whose effects have those sizes.
-
-    The centre is the point at which ‖sizes·x‖ is least.
-    """
+class ScaledSimplex(Scaled, Simplex):
+    """The simplex of variables whose effects have these sizes. Its centre is where ‖sizes·x‖ is least."""
 
     def __init__(self, sizes: Array) -> None:
         super().__init__(sizes.size, "euclidean")
         self.stiffness = np.minimum(sizes, WIDEST_RATIO * sizes.min()) ** 2
         self.center = 1 / self.stiffness / (1 / self.stiffness).sum()
         self.max_distance = float(self.stiffness.max()) / 2
-        self._sizes = sizes
 
     def off_boundary(self, x: Array, effect: float) -> Array:
-        """x with a little of every variable, whose effects together have about that size."""
-        inside = x + effect / math.sqrt(x.size) / self._sizes
+        """x with a little of every variable, whose effects together have at most about that size."""
+        inside = x + np.minimum(effect / np.sqrt(x.size * self.stiffness), 0.2 / x.size)
         return inside / inside.sum()
-
-    def distance(self, x: Array) -> float:
-        return float(np.square(x - self.center) @ self.stiffness) / 2
-
-    def distance_gradient(self, x: Array) -> Array:
-        return self.stiffness * (x - self.center)
 
     def mirror(self, dual: Array) -> tuple[Array, Array]:
         order, heights = np.argsort(-dual), dual - dual.max()

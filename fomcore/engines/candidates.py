@@ -37,7 +37,8 @@ def on_working_sets(oracle: OuterOracle, start: Array | None, bracket: Bracket) 
         pencil = _Outer(oracle.rows[working], problem.transform)
         for point in interior(pencil, barrier, np.full(working.size, 1 / working.size), 0.0):
             limits.checkpoint()
-            if point.gap > max(min(review_at, -0.3 * point.level), 0.7 * bracket.tolerance * (point.level < 0)):
+            least = -point.level  # a lower bound on λ_min
+            if least <= 0 or point.gap > max(min(review_at, 0.3 * least), 0.7 * bracket.tolerance):
                 continue
             review_at, x = REVIEW * point.gap, np.zeros(m)
             x[working] = point.x

@@ -20,7 +20,7 @@ from ..methods.newton.linear import newton_solver
 from ..storage.dense import add_gram
 
 MOST_STEPS = 200
-REFINEMENTS = 1
+REFINEMENTS = 2  # of the linear solve, whose errors would otherwise pile up in Y
 PATIENCE = 12  # steps in which the gap has not halved
 
 

@@ -39,7 +39,7 @@ def repaired(oracle: SpectralOracle, factor: Array, x: Array, enough: float) -> 
         residual = slope - level
         # What is left within its own rounding error is paid for near x, instead of at the far side.
         idle = wide & (np.abs(residual) <= errors)
-        charge = float((np.abs(residual) + errors)[idle] @ far[idle]) + idle.any() * oracle.rounding(x)
+        charge = float((np.abs(residual) + errors)[idle] @ far[idle]) + (oracle.rounding(x) if idle.any() else 0.0)
         minorant = replace(
             tangent, intercept=tangent.intercept - charge, slope=np.where(idle, level, slope), errors=errors * ~idle
         )

@@ -35,11 +35,8 @@ def _in_one_region(
     barrier, n, m = barrier_for(domain), oracle.n, oracle.m
     seconds = m * (4 * n**3 + m * n**2 + m**2) / limits.FLOPS
     affordable = seconds < MOST_INTERIOR_SECONDS and memory.fits(8 * m * (5 * n * n + 4 * m))
-    at_rounding = bracket.gap < 8 * oracle.resolution(bracket.best)
-    if (
-        not ((with_newton or bracket.heads_for_zero) and barrier and oracle.name == "exact" and affordable)
-        or at_rounding
-    ):
+    wanted = (with_newton or bracket.heads_for_zero) and bracket.gap >= 8 * oracle.resolution(bracket.best)
+    if not (wanted and affordable and barrier and oracle.name == "exact"):
         return
 
     x, pencil = domain.center, _Dense(oracle)

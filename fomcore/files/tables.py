@@ -207,7 +207,8 @@ def _is_title(cells: list[str], below: list[tuple[int, list[str]]], usual: int) 
 def _names_numbers(first: list[str], rest: list[list[str]]) -> bool:
     """Whether the row has words, and no number, above the columns of numbers."""
     width = max(map(len, rest), default=0)
-    first = [""] * (width == len(first) + 1) + first
+    if width == len(first) + 1:
+        first = ["", *first]
     numeric = [
         k for k in range(len(first)) if 10 * sum(k < len(row) and is_number(row[k]) for row in rest) > 7 * len(rest)
     ]
@@ -261,7 +262,7 @@ def _sheet_text(source: Source, wanted: str | None) -> str:
         raise ValueError(f"it has the sheets {listing(list(filled))}; name one with variable= (--variable)")
     ((title, text),) = filled.items()
     others = [name for name in book.sheetnames if name != title]
-    source.notes.append(f"sheet {title!r}" + f", passing over {listing(others)}" * bool(others))
+    source.notes.append(f"sheet {title!r}, passing over {listing(others)}" if others else f"sheet {title!r}")
     return text
 
 

@@ -117,7 +117,7 @@ def _named(variables: dict[str, Variable], wanted: str) -> list[str]:
 def _likeliest(variables: dict[str, Variable], held: str) -> list[str]:
     """Matrices before numbers, variables before fields, and a stack of matrices before single ones."""
     roots = {name.rpartition(".")[0] for name in variables if name.rpartition(".")[2] in ("A", "At")}
-    for prefix in (f"{root}." * bool(root) for root in roots):
+    for prefix in (f"{root}." if root else "" for root in roots):
         if (
             any(name == f"{prefix}K" or name.startswith(f"{prefix}K.") for name in variables)
             and f"{prefix}b" in variables

@@ -11,7 +11,7 @@ from numba import prange
 
 from . import Array, kernel
 from .lanes import WIDTH, load, multiply_add, store, zeros
-from .tridiagonal import largest_eigenvalue, weight_beyond
+from .tridiagonal import count_above, largest_eigenvalue, weight_beyond
 
 Triangles = tuple[Array, Array, Array, Array, bool]  # starts, rows, columns, values, shared
 MOST_LANCZOS_STEPS = 512
@@ -61,35 +61,38 @@ def absolute_row_sums(triangles: Triangles, weights: Array, sums: Array) -> None
 
 
 @kernel(reorder=True)
-def _add_product(row_starts: Array, columns: Array, values: Array, vector: Array, out: Array) -> None:
-    for row in range(vector.size):
+def _add_product(row_starts: Array, columns: Array, values: Array, pairs: Array) -> None:
+    """pairs[:, 1] += A·pairs[:, 0]. Side by side, the two that an entry needs share a cache line."""
+    for row in range(pairs.shape[0]):
         start, stop = row_starts[row], row_starts[row + 1]
-        own, gathered = vector[row], 0.0
+        own, gathered = pairs[row, 0], 0.0
         if start < stop and columns[start] == row:
             gathered = values[start] * own
             start += 1
         for k in range(np.uint64(start), np.uint64(stop)):
             column, value = columns[k], values[k]
-            gathered += value * vector[column]
-            out[column] += value * own
-        out[row] += gathered
+            gathered += value * pairs[column, 0]
+            pairs[column, 1] += value * own
+        pairs[row, 1] += gathered
+
+
+@kernel()
+def _exceeds(diagonal: Array, coupling: Array, level: float) -> bool:
+    return count_above(diagonal, coupling, level) > 0 or count_above(diagonal, coupling, -level) < diagonal.size
 
 
 @kernel(reorder=True)
 def _spectral_norm(triangles: Triangles, j: int, shift: float, start: Array, rival: float, weight: float) -> float:
     rows, columns, values = _triangle(triangles, j)
-    row_starts = np.zeros(start.size + 1, np.int64)
-    for k in range(rows.size):
-        row_starts[rows[k] + 1] = k + 1
-    for row in range(start.size):
-        row_starts[row + 1] = max(row_starts[row], row_starts[row + 1])
+    row_starts = np.searchsorted(rows, np.arange(start.size + 1))
     alphas, betas = np.empty(MOST_LANCZOS_STEPS), np.empty(MOST_LANCZOS_STEPS)
-    current, older = start.copy(), np.zeros(start.size)
-    norm = beta = 0.0
+    pairs = np.zeros((start.size, 2))
+    current, older = pairs[:, 0], pairs[:, 1]
+    for i in range(start.size):
+        current[i] = start[i]
+    norm = 0.0
     for step in range(MOST_LANCZOS_STEPS):
-        for i in range(start.size):
-            older[i] *= -beta
-        _add_product(row_starts, columns, values, current, older)
+        _add_product(row_starts, columns, values, pairs)
         alpha = squares = 0.0
         for i in range(start.size):
             alpha += older[i] * current[i]
@@ -102,13 +105,12 @@ def _spectral_norm(triangles: Triangles, j: int, shift: float, start: Array, riv
         level = max(rival, norm * (1.0 + 1e-5))
         held = max(weight_beyond(diagonal, coupling, 1.0, level), weight_beyond(diagonal, coupling, -1.0, level))
         finished = held < weight or beta == 0.0
-        if finished or step % 16 == 15:
+        if (finished or step % 16 == 15) and _exceeds(diagonal, coupling, rival):
             norm = max(largest_eigenvalue(diagonal, coupling, 1.0), largest_eigenvalue(diagonal, coupling, -1.0))
         if finished:
             break
         for i in range(start.size):
-            older[i] /= beta
-        current, older = older, current
+            current[i], older[i] = older[i] / beta, -beta * current[i]
     return norm
 
 
@@ -125,7 +127,7 @@ def spectral_norms(
     """Lanczos estimates of ‖A_j + shift_j·I‖₂, from below, for each j in `chosen`.
 
     A run ends once an eigenvalue beyond both `rival` and its own estimate could hold at most `weight`
-    of the start vector; so a matrix that cannot beat the rival costs a few products.
+    of the start vector; so a matrix that cannot beat the rival costs a few products, and gets 0.
     """
     for k in prange(chosen.size):
         norms[k] = _spectral_norm(triangles, chosen[k], shifts[chosen[k]], start, rival, weight)

@@ -6,6 +6,8 @@ import numpy as np
 
 from . import Array, kernel
 
+SIDE_BY_SIDE = 16
+
 
 @kernel()
 def count_above(diagonal: Array, coupling: Array, level: float) -> int:
@@ -34,6 +36,28 @@ def largest_eigenvalue(diagonal: Array, coupling: Array, sign: float) -> float:
         else:
             high = level
     return high
+
+
+@kernel()
+def eigenvalues_by_rank(diagonal: Array, coupling: Array, ranks: Array) -> Array:
+    """The eigenvalues that have `ranks` others above them. The bisections run side by side, in SIMD registers."""
+    reach = 1e-300
+    for i in range(diagonal.size):
+        reach = max(reach, abs(diagonal[i]), abs(coupling[i - 1]) if i else 0.0)
+    size = -(-ranks.size // SIDE_BY_SIDE) * SIDE_BY_SIDE
+    levels, pivots, above, step = np.zeros(size), np.ones(size), np.zeros(size), 1.5
+    for _ in range(56):
+        for i in range(diagonal.size):
+            own, squared = diagonal[i] / reach, (coupling[i - 1] / reach) ** 2 if i else 0.0
+            for k in range(size):
+                pivot = own - levels[k] - squared / pivots[k]
+                pivots[k] = pivot if pivot != 0.0 else -1e-300
+                above[k] += pivot > 0.0
+        for k in range(ranks.size):
+            levels[k] += step if above[k] > ranks[k] else -step
+            above[k] = 0.0
+        step /= 2
+    return reach * levels[: ranks.size]
 
 
 @kernel()

@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from ..arrays import Array
-from ..storage.dense import add_gram, eigen_driver
+from ..storage.dense import add_gram, semidefinite_factor
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,5 @@ class Density:
         if self.dense is None:
             whole = np.hstack([math.sqrt(weight) * factor for weight, factor in self.terms])
         else:
-            values, vectors = linalg.eigh(self._as_dense(), lower=True, driver=eigen_driver(len(self.dense)))
-            whole = vectors[:, values > 0] * np.sqrt(values[values > 0])
+            whole = semidefinite_factor(self._as_dense())
         return whole / np.linalg.norm(whole)

@@ -16,6 +16,7 @@ from ..methods.protocol import Evaluation
 from ..problems.implicit import Filled
 from ..proofs.sparse import SparseFactor
 from .estimating import EstimatingOracle, rayleigh_ritz
+from .spectral import softmax
 
 BLOCK, MOST_VECTORS = 6, 64
 MOST_SWEEPS = 40
@@ -23,11 +24,6 @@ ACCURACY = 1e-3  # a sweep that changes φ_μ by less than this share of μ is t
 COVERED = 5.0  # the vectors should reach this many μ below the top
 ALWAYS_FACTORISED = 300  # rows
 FILTER_GAIN, MOST_DEGREE = 3.0, 200  # the natural logarithm of what the filter does to the top
-
-
-def _softmax(descending: Array, smoothing: float) -> tuple[float, Array]:
-    weights = np.exp(np.maximum(descending - descending[0], -600 * smoothing) / smoothing)
-    return float(descending[0]) + smoothing * math.log(weights.sum()), weights
 
 
 class EigenpairOracle(EstimatingOracle):
@@ -59,24 +55,21 @@ class EigenpairOracle(EstimatingOracle):
             self._project(improve(self._vectors), multiply)
             values = self._values
             served = max(min(smoothing, float(values[0] - values[-1]) / COVERED), 1e-12 * abs(values[0]), 1e-300)
-            before, reached = reached, _softmax(values, served)[0]
+            before, reached = reached, softmax(values, served)[0]
             if (change := abs(reached - before)) <= max(ACCURACY * served, 1e-13 * abs(reached)):
                 break
         if first:
-            self.coarsest_smoothing = (
-                max(float(values[0] - values[-1]) / COVERED, 1e-3 * abs(values[0]) * self.deflated) or smoothing
-            )
+            least = 1e-3 * abs(values[0]) if self.deflated else 0.0
+            self.coarsest_smoothing = max(float(values[0] - values[-1]) / COVERED, least) or smoothing
 
-        value, weights = _softmax(values, smoothing)
+        value, weights = softmax(values, smoothing)
         kept = weights > 1e-12
         factor = self._vectors[:, kept] * np.sqrt(weights[kept])
         tangent = self.sharp_tangent(np.ascontiguousarray(factor / np.linalg.norm(factor)))
-        linear = float(self.linear @ x)
-        bias = max(values[0] + linear - tangent.intercept - float(tangent.slope @ x), 0.0)
         at_x = self.estimated(x, entries, float(values[0]), smoothing, tangent)
-        return replace(
-            at_x, value=value + linear - smoothing * math.log(self.n), noise=change + 1e-13 * abs(value), bias=bias
-        )
+        noise = change + 1e-13 * abs(value)
+        value += float(self.linear @ x) - smoothing * math.log(self.n)
+        return replace(at_x, value=value, noise=noise, bias=self.bias(x, float(values[0]), tangent))
 
     def _widen(self, smoothing: float) -> None:
         count = self._values.size
@@ -111,7 +104,8 @@ class EigenpairOracle(EstimatingOracle):
 
     def _filter(self, entries: Array, multiply: Callable[[Array], Array]) -> Callable[[Array], Array]:
         """A Chebyshev polynomial that is small on the spectrum below the block's, and large above."""
-        bottom = -self.stack.pattern.ceiling(-entries) + min(self.fill, 0.0) * self.n * (not self.deflated)
+        fill = 0.0 if self.deflated else self.fill
+        bottom = -self.stack.pattern.ceiling(-entries) + min(fill, 0.0) * self.n
         self._project(self._vectors, multiply)
 
         def apply(block: Array) -> Array:
@@ -126,7 +120,7 @@ class EigenpairOracle(EstimatingOracle):
             for k in range(1, degree):
                 limits.checkpoint()
                 self.charge(block.shape[1])
-                product = shifted(current) if self.deflated or not self.fill else multiply(current) * (2 / radius)
+                product = multiply(current) * (2 / radius) if fill else shifted(current)
                 product -= older
                 product -= (2 * middle / radius) * current
                 older, current = current, product

@@ -16,7 +16,7 @@ from ..storage.dense import LARGEST_ORDER
 from ..storage.stack import Stack
 from . import costs, hessian
 from .reduction import Reduction
-from .spectral import SpectralOracle
+from .spectral import SpectralOracle, softmax
 
 THREADED_FROM = 600  # below this n, a second thread gains LAPACK nothing
 NEGLIGIBLE = 40.0  # an eigenvalue this many μ below the top has a weight under 1e-17
@@ -39,10 +39,7 @@ class ExactOracle(SpectralOracle):
         super().__init__(problem, keep_dual)
         self._newton_fits = memory.fits(memory_needed(n, stack.pattern.size) + hessian.memory_needed(stack))
         self._seconds = costs.exact_gradient(stack)  # how long the next evaluation will take
-        if n >= THREADED_FROM and stack.stored < 0.08 * n**3:
-            self.pool = "blas"
-        else:
-            self.pool = "numba" if stack.stored > 2e6 else "neither"
+        self.pool = "blas" if n >= THREADED_FROM and stack.stored < 0.08 * n**3 else stack.pool
 
     def newton_cost(self, rows: int) -> float:
         """In gradients, if that many eigenvalues carry weight."""
@@ -92,7 +89,6 @@ class ExactOracle(SpectralOracle):
         return Curvature(*spectrum.hessian(dtype), lambda direction: self.tangent(spectrum.moved_factor(direction)))
 
     def _softmax(self, values: Array, smoothing: float) -> tuple[float, Array]:
-        """φ_μ and the eigenvalues of Y, from ascending eigenvalues of A(x)."""
-        weights = np.exp(np.maximum(values - values[-1], -600 * smoothing) / smoothing)
-        total = float(weights.sum())
-        return float(values[-1]) + smoothing * math.log(total / self.n), weights / total
+        """φ_μ and the eigenvalues of Y, from eigenvalues of A(x)."""
+        value, weights = softmax(values, smoothing)
+        return value - smoothing * math.log(self.n), weights

@@ -23,8 +23,8 @@ from ..storage.stack import Stack
 
 
 def depth(width: float, smoothing: float) -> float:
-    """How far below the top a row still adds a thirtieth of the least curvature, about 1/width."""
-    return smoothing * math.log(30 * (1 + width / smoothing))
+    """How far below the top a row still adds a thousandth of the least curvature, about 1/width."""
+    return smoothing * math.log(1e3 * (1 + width / smoothing))
 
 
 def memory_needed(stack: Stack) -> float:
@@ -101,16 +101,15 @@ class Spectrum:
     def _rotated_rows(self, scales: Array, dtype: type) -> Iterator[tuple[int, Array]]:
         """scales[j]·(Vᵀ·A_j·V)[first : first + 16, first:] for every j. Each block overwrites the last."""
         m, n, triangles = self._m, self._depths.size, self._stack.triangles
-        few_entries = 15 * int(triangles[0][m]) < m * n
+        few_entries = 15 * self._stack.stored_in(m) < m * n
         vectors: Array = self._vectors.astype(dtype)
         panel = empty_panels(n, dtype=dtype)
         multiply = blas.get_blas_funcs("gemm", dtype=dtype)
         first_work, second_work = np.empty((2, m * min(WIDTH, self._rows) * n), dtype)
         for first in range(0, self._rows, WIDTH):
             height, basis = min(WIDTH, self._rows - first), vectors[:, first:]
-            limits.checkpoint(
-                m * height * (n - first) * (min(m, self._rows * n) + (0 if few_entries else 2 * n)) / limits.FLOPS
-            )
+            flops_per_entry = min(m, self._rows * n) + (0 if few_entries else 2 * n)  # the Gram sum, and the rotation
+            limits.checkpoint(m * height * (n - first) * flops_per_entry / limits.FLOPS)
             rotated = first_work[: m * height * (n - first)].reshape(m, height, n - first)
             if few_entries:
                 matrices.rotate_entries(triangles, scales, np.ascontiguousarray(basis), rotated)

@@ -42,7 +42,7 @@ class Reduction:
         """At least the largest `count` eigenvalues, ascending, and their eigenvectors of A."""
         n, failed = self._n, True
         if 6 * count <= n:
-            values = self.eigenvalues()[-count:]
+            values = tridiagonal.eigenvalues_by_rank(self.diagonal, self.coupling, np.arange(count)[::-1].copy())
             one_block = np.ones(n, np.int32), np.full(n, n, np.int32)
             scale = np.abs(self.diagonal).max() + np.abs(self.coupling).max()
             vectors, failed = lapack.dstein(self.diagonal / scale, self.coupling / scale, values / scale, *one_block)

@@ -26,13 +26,8 @@ class SaddleOracle(Oracle):
     """Both bounds hold for any y in its domain, so an inexact inner maximum cannot break them."""
 
     def __init__(self, problem: SaddleProblem, keep_dual: bool) -> None:
-        operator, domain, dual_domain, f1, f2 = (
-            problem.operator,
-            problem.domain,
-            problem.dual_domain,
-            problem.f1,
-            problem.f2,
-        )
+        operator, domain, dual_domain = problem.operator, problem.domain, problem.dual_domain
+        f1, f2 = problem.f1, problem.f2
         self._operator, self._adjoint = operator, operator.T
         self._domain, self._dual_domain, self._keep_dual = domain, dual_domain, keep_dual
         self._f1 = None if f1 is None else FunctionOracle(f1, domain, problem.f1_lipschitz, "f1")
@@ -46,7 +41,8 @@ class SaddleOracle(Oracle):
         entropic = isinstance(dual_domain, Simplex) and dual_domain.geometry == "entropy"
         self._explicit = isinstance(operator, np.ndarray) or sparse.issparse(operator)
         self._newton_cost = math.inf
-        if f1 is None and f2 is None and entropic and memory.fits(64 * rows * (columns + rows * (not self._explicit))):
+        hessian_bytes = 64 * rows * (columns if self._explicit else columns + rows)
+        if f1 is None and f2 is None and entropic and memory.fits(hessian_bytes):
             # A matrix product runs about ten times faster than the two passes of a gradient.
             products = rows * columns * min(rows, columns) / (40 * operator.size + 1e6) if self._explicit else rows
             self._newton_cost = 3 + products
@@ -59,11 +55,8 @@ class SaddleOracle(Oracle):
         rounding = float(self._errors @ np.abs(x)) + ROUNDING * abs(cost)
         if self._f1 is not None:
             own = self._f1.evaluate(x, smoothing)
-            payoff, gradient, intercept = (
-                payoff + own.value,
-                gradient + own.gradient,
-                intercept + own.minorant.intercept,
-            )
+            payoff, intercept = payoff + own.value, intercept + own.minorant.intercept
+            gradient = gradient + own.gradient
             rounding, error = rounding + (own.upper - own.value), error + own.noise
         # With f_2 replaced by its tangent at y, the maximum over y is a linear problem.
         bias = max(float(tilt @ y) - self._dual_domain.linear_minimum(tilt), 0.0)

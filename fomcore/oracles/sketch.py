@@ -39,6 +39,7 @@ class SketchOracle(SpectralOracle):
         self._generator = np.random.default_rng(seed)
         self._probes = [self._signs()]
         self._products, self._width = 0, 0.0  # of the last evaluation
+        self._enclosed: tuple[Array, float, float, float] | None = None  # x, the accuracy, and the spectrum's edges
 
     def _signs(self) -> Array:
         return self._generator.choice(np.array([-1, 1], np.float32), (self.n, WIDTH))
@@ -53,13 +54,23 @@ class SketchOracle(SpectralOracle):
 
     def compute(self, x: Array, smoothing: float, order: int) -> Evaluation:
         action = SparseAction(self.stack.pattern, self.entries(x))
-        bottom, top = action.enclose(self._generator, 2 * smoothing)
+        bottom, top = self._enclose(action, x, smoothing)
         rate = min((top - bottom) / smoothing, 1 / FINEST) / 4
         series = tridiagonal.exponential_series(rate, SERIES_ACCURACY)
         factor = np.hstack([action.apply_series(series, bottom, top, panel) for panel in self._probes], dtype=float)
         factor /= math.sqrt(float(np.square(factor).sum()))
         self._products, self._width = action.products, top - bottom
         return replace(self.evaluation(x, smoothing, top, top, factor), noise=math.inf)
+
+    def _enclose(self, action: SparseAction, x: Array, smoothing: float) -> tuple[float, float]:
+        """Near the last point that was enclosed, no eigenvalue can have moved by more than ‖A(x) − A(last)‖."""
+        if self._enclosed is not None:
+            last, accuracy, bottom, top = self._enclosed
+            moved = float(np.abs(x - last) @ self.sizes)
+            if accuracy + moved <= 3 * smoothing:
+                return bottom - moved, top + moved
+        self._enclosed = x, 2 * smoothing, *action.enclose(self._generator, 2 * smoothing)
+        return self._enclosed[2:]
 
     def certify(self, evaluation: Evaluation, wanted: float) -> tuple[float, float]:
         if math.isfinite(evaluation.noise) or math.isnan(evaluation.smoothing):  # it is not from the sketch

@@ -16,6 +16,15 @@ from ..problems.eigenvalue import EigenvalueProblem
 from .density import Density
 
 UNEVEN = 4.0  # the ratio of the matrices' norms from which they count as differing in scale
+LEAST_SIZE = 1e-120  # of a matrix whose scale can be squared and inverted
+
+
+def softmax(values: Array, smoothing: float) -> tuple[float, Array]:
+    """μ·ln Σ exp(value/μ), and each value's share of that sum."""
+    top = float(values.max())
+    weights = np.exp(np.maximum(values - top, -600 * smoothing) / smoothing)
+    total = float(weights.sum())
+    return top + smoothing * math.log(total), weights / total
 
 
 class SpectralOracle(Oracle):
@@ -44,7 +53,7 @@ class SpectralOracle(Oracle):
         self.first_smoothing = self._smoothing_at(typical)
 
     def rescaled(self) -> tuple[ScaledSimplex, float] | None:
-        if type(self.problem.domain) is not Simplex or not 0 < UNEVEN * self.sizes.min() < self.sizes.max():
+        if type(self.problem.domain) is not Simplex or not LEAST_SIZE < self.sizes.min() < self.sizes.max() / UNEVEN:
             return None
         scaled = ScaledSimplex(self.sizes / math.sqrt(self.n))
         return scaled, self._smoothing_at(scaled.center)
@@ -128,5 +137,8 @@ class SpectralOracle(Oracle):
         if factor is None:
             return Evaluation(x, value + linear, noise, self.upper(x, top), smoothing=smoothing)
         tangent = self.tangent(factor)
-        bias = max(top + linear - tangent.intercept - float(tangent.slope @ x), 0.0)
+        bias = self.bias(x, top, tangent)
         return Evaluation(x, value + linear, noise, self.upper(x, top), tangent, bias, smoothing=smoothing)
+
+    def bias(self, x: Array, top: float, tangent: Minorant) -> float:
+        return max(top + float(self.linear @ x) - tangent.intercept - float(tangent.slope @ x), 0.0)

@@ -56,7 +56,8 @@ class Filled(ImplicitProblem):
         stack, n, m = self.sparse.stack, self.sparse.n, self.sparse.m
         memory.require(64.0 * n * n, f"a dense offset of size {n:,}")
         everywhere = m, *np.triu_indices(n), self.fill
-        filled = stack_of_entries(n, m + 1, (stack.owners, *stack.triangles[1:4]), everywhere)
+        _, rows, columns, values, _ = stack.triangles
+        filled = stack_of_entries(n, m + 1, (stack.owners, rows, columns, values), everywhere)
         return EigenvalueProblem.from_stack(filled, n, self.domain)
 
 

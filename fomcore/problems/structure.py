@@ -14,7 +14,7 @@ FEW_ENTRIES = 16  # for each matrix, on average
 
 def has_few_entries(problem: EigenvalueProblem) -> bool:
     stack = problem.stack
-    return isinstance(stack, ScatteredStack) and stack.triangles[0][problem.m] <= FEW_ENTRIES * problem.m
+    return isinstance(stack, ScatteredStack) and stack.stored_in(problem.m) <= FEW_ENTRIES * problem.m
 
 
 def unit_row_weight(problem: EigenvalueProblem) -> float | None:

@@ -44,7 +44,9 @@ def prove_below(pattern: Pattern, entries: Array, level: float, lowered: float =
                 rest = blas.dtrsm(1.0, corner, strip[:, STRIP:], trans_a=1, overwrite_b=1)
             for k, later in enumerate(strips):
                 limits.checkpoint()
-                beside = rest[:, k * STRIP :]
-                blas.dgemm(-1.0, beside[:, : len(later)], beside, 1.0, later, trans_a=1, overwrite_c=1)
+                above, beside = np.hsplit(rest[:, k * STRIP :], [len(later)])
+                blas.dsyrk(-1.0, above, 1.0, later[:, : len(later)], trans=1, overwrite_c=1)
+                if beside.size:
+                    blas.dgemm(-1.0, above, beside, 1.0, later[:, STRIP:], trans_a=1, overwrite_c=1)
     # The computed factor is exact for a matrix this close, in the worst case of rounding.
     return level + (n + 4) * EPSILON * trace

@@ -28,7 +28,7 @@ RUNGS = {
     "best": "+ best bounds so far",
     "restarts": "+ restarts",
     "backtracking": "+ μ lowered in stages",
-    "auto": "+ Newton steps",
+    "auto": "+ scaling, and Newton steps",
 }
 OWN_RUNGS = tuple(RUNGS)[:-2]
 MOST_ITERATIONS = 100_000

@@ -79,7 +79,8 @@ def about_means(
     """For each n: our samples, and the least and the most that the paper's words allow."""
     checks = [sampled.check(least, most) if sampled else None for sampled, least, most in cases.values()]
     shown = [sampled.show(show) if sampled else NOT_RUN for sampled, _, _ in cases.values()]
-    marks = (f" ({TOO_FEW})" * (check == TOO_FEW and len(set(checks) - {None}) > 1) for check in checks)
+    mixed = len(set(checks) - {None}) > 1
+    marks = (f" ({TOO_FEW})" if mixed and check == TOO_FEW else "" for check in checks)
     ours = "; ".join(map(str.__add__, shown, marks)) if set(shown) != {NOT_RUN} else NOT_RUN
     return Claim(f"{statement}, n = {', '.join(map(str, cases))}", published, ours, CENTRAL, checks)
 

@@ -30,9 +30,8 @@ def _commit() -> str:
     with suppress(OSError, subprocess.CalledProcessError, KeyError, metadata.PackageNotFoundError):
         if (ROOT / ".git").exists():
             return git("rev-parse", "HEAD") + ("-dirty" if git("status", "--porcelain", "fomcore") else "")
-        return json.loads(metadata.distribution("fomcore").read_text("direct_url.json") or "{}")["vcs_info"][
-            "commit_id"
-        ]
+        source = json.loads(metadata.distribution("fomcore").read_text("direct_url.json") or "{}")
+        return source["vcs_info"]["commit_id"]
     return "unknown"
 
 

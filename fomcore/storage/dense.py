@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg import blas
+from scipy.linalg import blas, lapack
 
 from .. import threads
 from ..arrays import Array
@@ -30,6 +30,13 @@ def symmetric(lower: Array) -> Array:
     whole = lower + lower.T
     np.fill_diagonal(whole, lower.diagonal())
     return whole
+
+
+def semidefinite_factor(lower: Array) -> Array:
+    """W with W·Wᵀ = the matrix, and as many columns as its rank, by Cholesky's method with pivoting."""
+    with threads.safe_for(len(lower)):
+        triangle, pivots, rank, _ = lapack.dpstrf(lower, lower=1)
+    return np.tril(triangle[:, :rank])[np.argsort(pivots)]
 
 
 def extend_triangle(triangle: Array, rows: Array) -> Array:

@@ -42,15 +42,15 @@ def read_matrices(matrices: Sequence[Any], names: Sequence[str]) -> tuple[Stack,
     triangles = [folder.triangle(name, matrix) for name, matrix in zip(names, checked, strict=True)]
     if 0 < folder.largest < SMALLEST:
         raise ValueError(f"{names[0]}: no entry of any matrix reaches {SMALLEST:g}; scale the matrices up")
-    if any(np.iscomplexobj(values) and values.imag.any() for _, values in triangles):
+    if any(values.dtype.kind == "c" and values.imag.any() for _, values in triangles):
         return build_stack(2 * n, [_as_real(n, *triangle) for triangle in triangles]), n
     return build_stack(n, [(places, np.ascontiguousarray(values.real)) for places, values in triangles]), n
 
 
 def as_square(name: str, matrix: Any) -> Any:
-    if np.ma.is_masked(matrix):
-        raise ValueError(f"{name} has masked entries; fill them first")
     if not sparse.issparse(matrix):
+        if np.ma.is_masked(matrix):
+            raise ValueError(f"{name} has masked entries; fill them first")
         try:
             matrix = np.asarray(matrix)
         except ValueError:
@@ -87,17 +87,19 @@ class Folder:
 
         size = self._places.size
         sums: Array = np.bincount(self._bins, data.real.astype(float, copy=False), 2 * size).astype(float, copy=False)
-        if np.iscomplexobj(data):
+        if data.dtype.kind == "c":
             sums = sums + 1j * np.bincount(self._bins, data.imag.astype(float), 2 * size)
         upper, lower = sums[:size], sums[size:]
         lower[self._diagonal] = upper[self._diagonal]
-        if not np.array_equal(upper, lower.conj()):
+        if _equal(upper, mirrored := lower.conj()):
+            return self._places, upper.copy()
+        if (upper != mirrored).any():
             self._check_symmetry(name, upper, lower, data.dtype)
-        return self._places, (upper + lower.conj()) / 2
+        return self._places, (upper + mirrored) / 2
 
     def _entries(self, matrix: Any) -> tuple[Array, Array, Array]:
         if self._listed and _is_csr(matrix) and _same(self._compressed, (matrix.indptr, matrix.indices)):
-            return *self._listed, matrix.data[: matrix.nnz]
+            return *self._listed, matrix.data[: self._listed[0].size]
         if sparse.issparse(matrix):
             # Repeated entries add up, except that True twice is True.
             listed = (matrix.tocsr() if matrix.dtype == bool else matrix).tocoo(copy=False)
@@ -140,7 +142,12 @@ def _is_csr(matrix: Any) -> bool:
 
 
 def _same(known: tuple[Array, Array] | None, new: tuple[Array, Array]) -> bool:
-    return known is not None and all(a is b or np.array_equal(a, b) for a, b in zip(known, new, strict=True))
+    return known is not None and _equal(known[0], new[0]) and _equal(known[1], new[1])
+
+
+def _equal(first: Array, second: Array) -> bool:
+    """Bit for bit, which for small arrays is several times quicker than `np.array_equal`."""
+    return first is second or (first.shape == second.shape and first.tobytes() == second.tobytes())
 
 
 def _as_real(n: int, places: Array, values: Array) -> tuple[Array, Array]:

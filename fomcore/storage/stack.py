@@ -14,6 +14,7 @@ from ..kernels import assembly, matrices
 from .pattern import Pattern
 
 MOST_PARTS = 16  # of a scattered assembly; each is one thread's at a time
+THREADED_FROM = 2e6  # stored values
 
 
 class Stack(ABC):
@@ -22,6 +23,7 @@ class Stack(ABC):
     def __init__(self, pattern: Pattern, triangles: matrices.Triangles, shifts: Array) -> None:
         self.pattern, self.triangles, self.shifts = pattern, triangles, shifts
         self.count, self.stored = shifts.size, triangles[3].size
+        self.pool: threads.Pool = "numba" if self.stored > THREADED_FROM else "neither"  # for a pass over all values
 
     @abstractmethod
     def combine(self, weights: Array) -> Array:
@@ -34,9 +36,14 @@ class Stack(ABC):
     @cached_property
     def frobenius(self) -> Array:
         norms = np.empty(self.count)
-        with threads.favour("numba"):
+        with threads.favour(self.pool):
             matrices.frobenius_norms(self.triangles, norms)
         return norms
+
+    def stored_in(self, count: int) -> int:
+        """How many values the first `count` matrices hold."""
+        starts = self.triangles[0]
+        return int(starts[count])
 
     @property
     def owners(self) -> Array:

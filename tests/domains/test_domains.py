@@ -5,6 +5,7 @@ from fomcore import Ball, Box, CappedSimplex, Simplex
 from fomcore.domains.euclidean import ScaledBox
 from fomcore.domains.protocol import check_domain, check_start
 from fomcore.domains.recentred import Recentred
+from fomcore.domains.simplex import ScaledSimplex
 
 DOMAINS = [
     Simplex(4),
@@ -14,6 +15,7 @@ DOMAINS = [
     CappedSimplex(4, 2.5),
     CappedSimplex(4, 0.5),
     ScaledBox(np.array([-1.0, 0, 2, 5]), np.array([1.0, 3, 4, 6]), np.array([1, 0.1, 2, 1])),
+    ScaledSimplex(np.array([1.0, 30, 2, 5])),
     Ball([1, -2, 0, 3], 1.5),
     Recentred(Simplex(4), np.array([0.7, 0.1, 0.15, 0.05])),
     Recentred(Box(0, np.ones(4)), np.array([0, 1, 0.2, 0.5])),

@@ -111,6 +111,15 @@ def test_tridiagonal_kernels(generator, degree):
     assert squares == pytest.approx(np.square(band).sum())
 
 
+@pytest.mark.parametrize("scale", [0, 1e-90, 1, 1e90])
+def test_eigenvalues_by_rank(generator, scale):
+    block = generator.standard_normal((2, 11))
+    block[1, -1] = 0  # three equal blocks, so that every eigenvalue is repeated
+    diagonal, coupling = np.tile(scale * block, 3)
+    found = tridiagonal.eigenvalues_by_rank(diagonal, coupling[:-1], np.arange(33))
+    assert_allclose(found[::-1], np.linalg.eigvalsh(as_matrix(diagonal, coupling[:-1])), atol=1e-14 * scale + 1e-290)
+
+
 @pytest.mark.parametrize("rate", [0.0, 0.01, 3.0, 2000.0])
 def test_exponential_series(rate):
     points = np.linspace(-1, 1, 501)

@@ -20,6 +20,17 @@ def test_cost_at_the_papers_tolerance(seed):
     assert fomcore.solve(problem, atol=0.002 * problem.norm).oracle_calls <= 150
 
 
+@pytest.mark.parametrize("orders", [1, 3, 6])
+@pytest.mark.parametrize("offset", [0, 1])
+def test_matrices_of_very_different_scales_cost_no_more(generator, orders, offset):
+    matrices = symmetric(generator, 40, 60) * 10 ** generator.uniform(0, orders, (40, 1, 1))
+    fixed = offset * symmetric(generator, 1, 60)[0]
+    result = fomcore.solve(fomcore.EigenvalueProblem(matrices, fixed), rtol=1e-5, return_dual=True)
+    lower = dual_value(matrices + fixed, result.dual)
+    assert result.lower <= lower <= top_eigenvalue(matrices, result.x, fixed) <= result.upper
+    assert result.status == "optimal" and result.oracle_calls <= 60
+
+
 @pytest.mark.parametrize("family", ["paper", "gaussian", "uniform"])
 def test_seven_digits_are_confirmed_by_lapack(family):
     problem = fomcore.random_problem(100, family=family)

@@ -3,10 +3,11 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy.stats import ortho_group
-from support import METHODS, assert_brackets, dual_value, symmetric, top_eigenvalue, unfinished
+from support import METHODS, assert_brackets, dual_value, matrices_of, symmetric, top_eigenvalue, unfinished
 
 import fomcore
 from fomcore import memory, threads
+from fomcore.oracles.sketch import SketchOracle
 from fomcore.proofs.lanczos import SparseAction
 from fomcore.proofs.top import Prover
 
@@ -77,6 +78,14 @@ def test_the_papers_count_with_bounds_confirmed_by_lapack(n):
         combined = combined + weight * matrix
         products.append(np.sum(result.dual * (matrix @ result.dual)))
     assert result.lower <= min(products) <= np.linalg.eigvalsh(combined.toarray())[-1] <= result.upper
+
+
+def test_every_upper_bound_holds_where_an_enclosure_is_reused():
+    problem = fomcore.random_problem(200, 10, "gaussian")
+    oracle, matrices = SketchOracle(problem, False, 0), matrices_of(problem)
+    for share in (0, 1e-4, 1e-3, 5e-3, 1e-2, 0.1, 1):
+        x = (1 - share) * problem.domain.center + share * np.eye(10)[0]
+        assert 0 <= oracle.evaluate(x, 0.3).upper - top_eigenvalue(matrices, x) <= 4 * 0.3
 
 
 def test_hermitian_matrices_and_an_offset(generator):

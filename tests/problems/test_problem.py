@@ -151,6 +151,14 @@ def test_bad_matrices_are_refused_by_name(arguments, message):
         EigenvalueProblem(*arguments)
 
 
+def test_a_run_of_matrices_may_change_its_pattern_and_form(generator):
+    first, second = symmetric(generator, 2, 9, 0.2)
+    arrays = [first, 2 * first, second, 3 * second, first, -second, first]
+    forms = [sparse.csr_array] * 3 + [sparse.csc_array, np.array, sparse.csr_array, sparse.csr_matrix]
+    problem = EigenvalueProblem([form(array) for form, array in zip(forms, arrays, strict=True)])
+    assert np.array_equal(dense(matrices_of(problem)), arrays)
+
+
 def test_the_norm_is_found_in_a_matrix_of_small_frobenius_norm(generator):
     arrays, spike = symmetric(generator, 30, 120), np.full(120, 120**-0.5)
     largest = np.linalg.norm(arrays, 2, axis=(1, 2)).max()

@@ -12,7 +12,8 @@ from ..protocol import Objective, Step
 from . import rules
 from .accelerated import Rule, accelerated, checked_weights, nesterov_weights
 
-METHODS = ("auto", "backtracking", "original", "aggressive", "hybrid")
+OUR_METHODS, PAPER_METHODS = ("auto", "backtracking"), ("original", "aggressive", "hybrid")
+METHODS = OUR_METHODS + PAPER_METHODS
 CHECK_INTERVAL = 100
 
 Weights = Callable[[int], float] | Sequence[float]
@@ -51,12 +52,12 @@ def paper_method(
     for option, value, users in (
         ("alpha", alpha, ("hybrid",)),
         ("kappa", kappa, ("aggressive", "hybrid")),
-        ("gamma", gamma, ("original", "aggressive", "hybrid", "custom")),
-        ("guard", None if guard else False, ("original", "aggressive", "hybrid", "custom")),
+        ("gamma", gamma, (*PAPER_METHODS, "custom")),
+        ("guard", None if guard else False, (*PAPER_METHODS, "custom")),
     ):
         if value is not None and name not in users:
             raise ValueError(f"{option} has no meaning for method={name!r}; it is for {', '.join(users)}")
-    if name in ("auto", "backtracking"):
+    if name in OUR_METHODS:
         return None
     alpha = rules.ALPHA if alpha is None else as_number("alpha", alpha)
     kappa = rules.KAPPA if kappa is None else as_number("kappa", kappa, positive=True)

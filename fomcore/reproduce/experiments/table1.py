@@ -53,7 +53,10 @@ def _paper(quantity: str) -> Measure:
 
 
 def _worst_case(settings: Settings) -> Measure:
-    return lambda method, n: worst_case(n, settings.m, settings.epsilon, settings.alpha * (method != "original"))
+    def count(method: str, n: int) -> int:
+        return worst_case(n, settings.m, settings.epsilon, 0.0 if method == "original" else settings.alpha)
+
+    return count
 
 
 def _saving(measure: Measure, n: int) -> float | None:
