@@ -2,8 +2,7 @@
 
 import argparse
 import importlib
-
-from .common import save
+import os
 
 NAMES = ("iteration", "kernels", "startup", "host", "reading", "large", "graphs", "peers")
 
@@ -13,6 +12,10 @@ if __name__ == "__main__":
     names = parser.parse_args().names or NAMES
     for unknown in set(names) - set(NAMES):
         parser.error(f"unknown benchmark {unknown!r}")
+    for override in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):  # every solver gets the kernels that users get
+        os.environ.pop(override, None)
+    from .common import save  # which loads BLAS
+
     for name in names:
         rows = []
         for row in importlib.import_module(f"benchmarks.{name}").measure():

@@ -13,7 +13,6 @@ from typing import Any
 
 import numba
 import psutil
-from threadpoolctl import threadpool_info
 
 from fomcore.files.saving import write_whole
 from fomcore.reproduce.provenance import provenance
@@ -79,18 +78,6 @@ def _answer(sender: Any, function: Callable[..., Any], arguments: tuple[Any, ...
     sender.send(function(*arguments))
 
 
-def _blas_kernels() -> str:
-    return ", ".join(
-        sorted(
-            {
-                f"{own['internal_api']} {own.get('architecture', '')}"
-                for own in threadpool_info()
-                if own["user_api"] == "blas"
-            }
-        )
-    )
-
-
 def save(name: str, rows: list[Row]) -> None:
-    stored = {"format": FORMAT, **provenance(), "threads": THREADS, "blas": _blas_kernels(), "rows": rows}
+    stored = {"format": FORMAT, **provenance(), "threads": THREADS, "rows": rows}
     write_whole(RESULTS / f"{name}.json", json.dumps(stored, indent=1, allow_nan=False) + "\n")

@@ -1,5 +1,6 @@
 """The peers. Each takes a `Program` and a tolerance, and returns (seconds, y, Y)."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -16,17 +17,17 @@ from .common import THREADS, timed
 
 
 def version(name):
-    """None if the peer is missing."""
+    """None if the peer is missing. An executable also names the kernels of the system's BLAS."""
     if name in ("SCS", "Clarabel"):
         with suppress(metadata.PackageNotFoundError):
             return metadata.version(name)
         return None
     if not shutil.which(name.lower()) or not shutil.which("stdbuf"):
         return None
-    banner = subprocess.run(
-        ["csdp"] if name == "CSDP" else ["sdpa", "--version"], capture_output=True, text=True
-    ).stdout
-    return found.group() if (found := re.search(r"\d+\.\d+\.\d+", banner)) else "(unknown version)"
+    command, verbose = ["csdp"] if name == "CSDP" else ["sdpa", "--version"], os.environ | {"OPENBLAS_VERBOSE": "2"}
+    done = subprocess.run(command, capture_output=True, text=True, env=verbose)
+    number, kernels = re.search(r"\d+\.\d+\.\d+", done.stdout), re.search(r"Core: (\w+)", done.stderr)
+    return (number[0] if number else "(unknown version)") + (f" (openblas {kernels[1]})" if kernels else "")
 
 
 def _conic(program, rows, columns):

@@ -155,9 +155,8 @@ def _chosen(names: list[str], preferred: tuple[str, ...]) -> tuple[list[str], li
     # A collection's archive holds x/x.mtx, and beside it x_b.mtx and the like, which are not the matrix.
     for name in chosen[:2]:
         stem = PurePosixPath(leaves[name]).stem
-        if PurePosixPath(name).parent.name == stem and all(
-            leaves[o].startswith(f"{stem}_") for o in {*chosen} - {name}
-        ):
+        companions = (leaves[other].startswith(f"{stem}_") for other in chosen if other != name)
+        if PurePosixPath(name).parent.name == stem and all(companions):
             chosen = [name]
     others = sorted(leaves.keys() - set(chosen), key=natural_order)
     return chosen, [f"passed over {listing(others)}"] if others else []

@@ -90,10 +90,10 @@ class Text:
                     passed = _parse("\n".join(line for _, line in half), width, comments, delimiter) is not None
                     lines = lines[len(half) :] if passed else half
                 number, line = lines[0][0], lines[0][1].strip()
-                hint = "; write decimals with a point, not a comma, and separate numbers by spaces" * ("," in line)
-                raise ValueError(
-                    f"line {number} should hold {width} finite number{'s' * (width > 1)}, but is {line[:80]!r}{hint}"
-                )
+                wanted = f"{width} finite numbers" if width > 1 else "1 finite number"
+                hint = "; write decimals with a point, not a comma, and separate numbers by spaces"
+                fault = f"line {number} should hold {wanted}, but is {line[:80]!r}"
+                raise ValueError(fault + hint if "," in line else fault)
             parts.append(table)
         return np.concatenate(parts)
 

@@ -9,6 +9,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_info
+
 from .resources import ROOT
 
 
@@ -18,7 +20,7 @@ def provenance() -> dict[str, Any]:
     for package in ("fomcore", "numpy", "scipy", "numba"):
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
-    return {"commit": _commit(), "versions": versions, "processor": _processor()}
+    return {"commit": _commit(), "versions": versions, "processor": _processor(), "blas": _blas_kernels()}
 
 
 def _commit() -> str:
@@ -33,6 +35,11 @@ def _commit() -> str:
         source = json.loads(metadata.distribution("fomcore").read_text("direct_url.json") or "{}")
         return source["vcs_info"]["commit_id"]
     return "unknown"
+
+
+def _blas_kernels() -> str:
+    libraries = (library for library in threadpool_info() if library["user_api"] == "blas")
+    return ", ".join(sorted({f"{own['internal_api']} {own.get('architecture', '')}".strip() for own in libraries}))
 
 
 def _processor() -> str:

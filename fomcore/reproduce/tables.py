@@ -62,7 +62,8 @@ class Table:
         return cls(name, (folder / f"{name}.md").read_text(encoding="utf-8").partition("\n")[0], header, rows)
 
     def _repr_html_(self) -> str:
-        return f'<p class="caption">{html.escape(self.caption)}</p>{self._render("html")}'
+        body = f'<div data-table="{html.escape(self.name)}">{self._render("html")}</div>'
+        return f'<p class="caption">{html.escape(self.caption)}</p>{body}'
 
     def write(self, folder: Path) -> None:
         text = io.StringIO()

@@ -32,7 +32,9 @@ def _stored(name: str) -> dict[str, Any]:
 
 def _table(name: str, caption: str, header: list[str], rows: list[list[str]]) -> Table:
     if rows:
-        caption += " Measured with {threads} threads on: {processor}.".format(**_stored(name))
+        stored = _stored(name)
+        machine = ", ".join(stored[part] for part in ("processor", "blas") if part in stored)
+        caption += f" Measured with {stored['threads']} threads on: {machine}."
     return Table(f"speed-{name}", caption, header, rows or [[NOT_RUN] * len(header)])
 
 
@@ -140,7 +142,7 @@ def _lead(ours: Row, peers: Iterable[Row]) -> str:
     limits = [float(limit[1]) for row in listed if (limit := re.match(r"time limit \((\S+) s", row["outcome"]))]
     if not ours["seconds"] or not (ended or limits):
         return "–"
-    return ">" * (not ended) + number(min(ended or limits) / ours["seconds"])
+    return number(min(ended) / ours["seconds"]) if ended else f">{number(min(limits) / ours['seconds'])}"
 
 
 def host_table() -> Table:
@@ -169,46 +171,25 @@ def reading_table() -> Table:
 
 
 def iteration_table() -> Table:
-    rows = [
-        [str(row["n"]), *map(number, (
-            row["plain_seconds"], row["hybrid_seconds"], row["plain_seconds"] / row["hybrid_seconds"],
-            1e3 * row["eigh_seconds"], 1e3 * row["iteration_seconds"], row["iteration_seconds"] / row["eigh_seconds"],
-        ))]
-        for row in _stored("iteration")["rows"]
-    ]  # fmt: skip
-    header = [
-        "n",
-        "plain hybrid solve, s",
-        "ours, s",
-        "plain / ours",
-        "eigh, ms",
-        "original iteration, ms",
-        "iteration / eigh",
-    ]
-    return _table("iteration", 'The "paper" family with the exact oracle.', header, rows)
+    rows = []
+    for row in _stored("iteration")["rows"]:
+        plain, ours = row["plain_seconds"], row["hybrid_seconds"]
+        eigh, iteration = 1e3 * row["eigh_seconds"], 1e3 * row["iteration_seconds"]
+        rows.append([str(row["n"]), *map(number, (plain, ours, plain / ours, eigh, iteration, iteration / eigh))])
+    solves = ["plain hybrid solve, s", "ours, s", "plain / ours"]
+    steps = ["eigh, ms", "original iteration, ms", "iteration / eigh"]
+    return _table("iteration", 'The "paper" family with the exact oracle.', ["n", *solves, *steps], rows)
 
 
 def large_table() -> Table:
-    rows = [
-        [str(row["n"]), f"{row['density']:g}", str(row["iterations"]), *map(number, (
-            row["generation_seconds"], row["seconds"], row["eigh_seconds"],
-            row["eigh_seconds"] and row["seconds"] / row["eigh_seconds"], row["peak_bytes"] / 1e9,
-        )), _proof(row)]
-        for row in _stored("large")["rows"]
-    ]  # fmt: skip
-    header = [
-        "n",
-        "density",
-        "iterations",
-        "generation, s",
-        "solve, s",
-        "eigh, s",
-        "solve / eigh",
-        "peak GB",
-        "upper bound",
-    ]
+    rows = []
+    for row in _stored("large")["rows"]:
+        solve, eigh = row["seconds"], row["eigh_seconds"]
+        measures = row["generation_seconds"], solve, eigh, solve / eigh if eigh else None, row["peak_bytes"] / 1e9
+        rows.append([str(row["n"]), f"{row['density']:g}", str(row["iterations"]), *map(number, measures), _proof(row)])
+    measured = ["generation, s", "solve, s", "eigh, s", "solve / eigh", "peak GB"]
     caption = "A hybrid solve with the sketch, norm estimate and certificate included, beside one numpy.linalg.eigh."
-    return _table("large", caption, header, rows)
+    return _table("large", caption, ["n", "density", "iterations", *measured, "upper bound"], rows)
 
 
 def kernels_table() -> Table:
