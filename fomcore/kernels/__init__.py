@@ -23,7 +23,11 @@ _IMPORTED_BY = os.getpid()
 
 
 def kernel(*, parallel: bool = False, reorder: bool = False) -> Callable[[Callable[..., Any]], Any]:
-    """Compile on first use, cached if a folder is writable. `reorder` lets sums be vectorised."""
+    """Compile on first use, cached if a folder is writable. `reorder` lets sums be vectorised.
+
+    A kernel that others call is optimised again inside them, and a process may run either copy, depending on
+    whether it was cached. So with `reorder`, its last bits can differ between a first run and later ones.
+    """
 
     def compile_lazily(function: Callable[..., Any]) -> Any:
         serial = _compiled(function, False, reorder)

@@ -60,7 +60,7 @@ def absolute_row_sums(triangles: Triangles, weights: Array, sums: Array) -> None
                 sums[columns[k]] += abs(weights[j] * values[k])
 
 
-@kernel(reorder=True)
+@kernel()
 def _add_product(row_starts: Array, columns: Array, values: Array, pairs: Array) -> None:
     """pairs[:, 1] += A·pairs[:, 0]. Side by side, the two that an entry needs share a cache line."""
     for row in range(pairs.shape[0]):
@@ -81,7 +81,7 @@ def _exceeds(diagonal: Array, coupling: Array, level: float) -> bool:
     return count_above(diagonal, coupling, level) > 0 or count_above(diagonal, coupling, -level) < diagonal.size
 
 
-@kernel(reorder=True)
+@kernel()
 def _spectral_norm(triangles: Triangles, j: int, shift: float, start: Array, rival: float, weight: float) -> float:
     rows, columns, values = _triangle(triangles, j)
     row_starts = np.searchsorted(rows, np.arange(start.size + 1))
