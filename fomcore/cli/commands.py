@@ -111,12 +111,10 @@ def select(options: Namespace) -> int:
 
 
 def design(options: Namespace) -> int:
-    settings, columns = (
-        _settings(options),
-        options.columns and next(csv.reader([options.columns], skipinitialspace=True)),
-    )
+    settings = _settings(options)
+    columns = next(csv.reader([options.columns], skipinitialspace=True)) if options.columns else None
     check_destination(options.save, [options.file])
-    candidates = load_candidates(options.file, columns or None, options.variable)
+    candidates = load_candidates(options.file, columns, options.variable)
     factors, model = candidates.factors, model_of(candidates.factors, options.model)
     told = f"{candidates.description}; a {options.model} model of {len(model.names)} columns"
     if options.model == "raw" and not (np.ptp(factors.values, axis=0) == 0).any():

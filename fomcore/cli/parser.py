@@ -14,6 +14,7 @@ from . import commands
 from .output import BAD_INPUT, NOT_CONVERGED, SUCCESS
 
 Add = Callable[..., Any]
+EXIT_CODES = f"Exit codes: {SUCCESS} solved, {BAD_INPUT} bad input, {NOT_CONVERGED} not converged."
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
@@ -22,7 +23,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(run: Callable[..., int], summary: str, example: str, saved: str | None = None) -> Add:
-        codes = f"\n\nExit codes: {SUCCESS} solved, {BAD_INPUT} bad input, {NOT_CONVERGED} not converged." * bool(saved)
+        codes = f"\n\n{EXIT_CODES}" if saved else ""
         own = subparsers.add_parser(
             run.__name__, help=summary, description=f"{summary[0].upper()}{summary[1:]}.",
             epilog=f"Example:\n  fomcore {run.__name__} {example}{codes}",
@@ -41,11 +42,10 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     add("--offset", metavar="FILE_OR_VARIABLE", help="the constant matrix")
     add("--box", nargs=2, type=float, metavar=("LOW", "HIGH"), help="bound each variable, in place of the simplex")
 
-    _graph_flags(
-        command(
-            commands.maxcut, "bound the heaviest cut, and find a heavy one", "G1.txt --save cut.csv", "each node's side"
-        )
+    add = command(
+        commands.maxcut, "bound the heaviest cut, and find a heavy one", "G1.txt --save cut.csv", "each node's side"
     )
+    _graph_flags(add)
     add = command(
         commands.theta, "compute the Lovász number", "graph.clq --complement", "the matrix entry on each edge"
     )

@@ -12,7 +12,7 @@ from .. import memory
 from ..arrays import Array
 from ..storage.tables import NamedColumns, as_table
 from .matrices import open_contents
-from .sources import PathName, Source, is_workbook, listing, open_one, reading
+from .sources import PathName, Source, listing, open_one, reading
 from .tables import Sheet, read_sheet
 from .text import Text
 from .variables import Variable
@@ -35,29 +35,26 @@ class Candidates:
 def load_candidates(path: PathName, columns: Sequence[str] | None = None, variable: str | None = None) -> Candidates:
     source, variable = open_one(path, TABLE_SUFFIXES, variable)
     with reading(source.name):
-        contents = open_contents(source, variable if is_workbook(source) else None)
+        contents = open_contents(source, variable)
         sheet = read_sheet(source, contents) if isinstance(contents, Text) else _from_array(source, contents, variable)
-        if (
-            not sheet.header
-            and len(sheet.first_row) > 1
-            and sheet.first_row == list(map(str, range(len(sheet.first_row))))
-        ):
+        counting = [str(k) for k in range(len(sheet.first_row))]
+        if not sheet.header and len(counting) > 1 and sheet.first_row == counting:
             source.doubt(
                 "its first row, 0, 1, …, was taken for pandas' column numbers; if it is a candidate, add a header"
             )
             sheet = read_sheet(source, contents, header=True) if isinstance(contents, Text) else sheet
-        filled = [k for k, column in enumerate(sheet.columns) if column.dtype != object or any(column)]
+        filled = sheet.filled()
         chosen = None if columns is None else [sheet.find(name) for name in columns]
         labels = [k for k in filled if k not in (chosen or []) and _is_label(sheet, k)]
         chosen = chosen or _factors(source, sheet, [k for k in filled if k not in labels])
-        names = [sheet.header[k] if sheet.header and sheet.header[k] else f"column {k + 1}" for k in chosen]
+        names = [sheet.heading(k) or f"column {k + 1}" for k in chosen]
         values = np.column_stack([sheet.numbers(k) for k in chosen])
     if unused := [sheet.name(k) for k in range(len(sheet.columns)) if k not in chosen + labels[:1]]:
         source.notes.append(f"passed over column {listing(unused)}")
     label_name, cells = "row", list(range(1, len(values) + 1))
     if labels:
         source.notes.append(f"labels in column {sheet.name(labels[0])}")
-        label_name = sheet.header[labels[0]] if sheet.header and sheet.header[labels[0]] else "label"
+        label_name = sheet.heading(labels[0]) or "label"
         cells = [int(cell) if isinstance(cell, float) else cell for cell in sheet.columns[labels[0]].tolist()]
     found = f"{len(values):,} candidates, with the factors {listing([repr(name) for name in names], 30)}"
     return Candidates(NamedColumns(values, names), label_name, cells, source.account(found))
@@ -94,11 +91,10 @@ def _factors(source: Source, sheet: Sheet, columns: list[int]) -> list[int]:
             )
     if not columns:
         raise ValueError("it has no column of numbers")
-    names = {k: sheet.header[k].lower() for k in columns if sheet.header}
+    names = {k: sheet.heading(k).lower() for k in columns}
     coordinates = {"y"} if "x" in names.values() else set()
-    if responses := [
-        sheet.name(k) for k, name in names.items() if RESPONSE.fullmatch(name) and name not in coordinates
-    ]:
+    responses = [sheet.name(k) for k, name in names.items() if RESPONSE.fullmatch(name) and name not in coordinates]
+    if responses:
         source.doubt(f"column {listing(responses)} was taken as a factor; if not, name the factors with {OPTION}")
     return columns
 

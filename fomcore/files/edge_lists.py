@@ -9,7 +9,7 @@ from ..arrays import Array
 from .graph_formats import Listed
 from .sources import Source, listing
 from .tables import Sheet
-from .text import Text
+from .text import Text, first_outside
 
 FIRST = re.compile(r"(source|src|from|start|head|u|i|(node|vertex|id)\W?_?(1|a|u|from))_?(node)?_?(id)?", re.I)
 SECOND = re.compile(
@@ -39,15 +39,16 @@ def names_ends(row: list[str]) -> bool:
 
 
 def read_edges(source: Source, sheet: Sheet, weights: bool | str | int | None, header_is_given: bool) -> Listed:
-    filled = [k for k, column in enumerate(sheet.columns) if column.dtype != object or any(column)]
+    filled = sheet.filled()
     header = sheet.header or []
     if len(filled) > 2 and header and not header[filled[0]]:  # a frame's index
         filled = filled[1:]
     if len(filled) < 2:
         raise ValueError(f"an edge takes two nodes, but line {sheet.line_of(0)} has one cell; separate them by commas")
-    sides = sorted(filled, key=lambda k: bool(header and len(filled) > 2 and WEIGHT.fullmatch(header[k])))[:2]
     if names_ends(header):
         sides = [next(k for k, name in enumerate(header) if side.fullmatch(name)) for side in (FIRST, SECOND)]
+    else:  # the first two, but a column of weights comes last
+        sides = sorted(filled, key=lambda k: len(filled) > 2 and bool(WEIGHT.fullmatch(sheet.heading(k))))[:2]
     nodes, ends = _nodes(sheet, sides)
     unsure = not header and not header_is_given and isinstance(nodes[0], str) and sheet.delimiter and len(ends) > 2
     if unsure and not np.isin(ends[0], ends[1:]).any() and np.isin(ends[1], ends[2:]).any():
@@ -68,7 +69,7 @@ def _nodes(sheet: Sheet, sides: list[int]) -> tuple[list[Any], Array]:
     """Whole numbers in rising order, or names in the order in which they appear."""
     cells = np.column_stack([sheet.columns[k] for k in sides])
     if cells.dtype != object:
-        for row in np.flatnonzero((cells != np.floor(cells)).any(axis=1))[:1]:
+        if (row := first_outside(cells, -np.inf, np.inf)) is not None:
             raise ValueError(
                 f"line {sheet.line_of(row)} begins with {cells[row].tolist()}, but nodes are whole numbers or names"
             )
@@ -79,13 +80,15 @@ def _nodes(sheet: Sheet, sides: list[int]) -> tuple[list[Any], Array]:
         ids -= least  # a table of the whole span is far quicker than sorting
         present = np.bincount(ids.reshape(-1), minlength=span) > 0
         return (np.flatnonzero(present) + least).tolist(), (np.cumsum(present, dtype=np.int32) - 1)[ids]
-    for row in np.flatnonzero((cells == "").any(axis=1))[:1]:
-        raise ValueError(f"line {sheet.line_of(row)} lacks one of its two nodes")
+    if (lacking := (cells == "").any(axis=1)).any():
+        raise ValueError(f"line {sheet.line_of(lacking.argmax())} lacks one of its two nodes")
     names: list[Any] = list(dict.fromkeys(cells.flat))
     if whole := all(map(WHOLE.fullmatch, names)):
         names.sort(key=int)
-    elif len(words := [name for name in names if not re.fullmatch(r"[-+]?[0-9.]+", name)]) <= 2 < len(names) / 2:
-        for row in np.flatnonzero(np.isin(cells, words).any(axis=1))[:1]:
+    else:
+        words = [name for name in names if not re.fullmatch(r"[-+]?[0-9.]+", name)]
+        if 0 < len(words) <= 2 and len(names) > 4:  # a stray header or a slip, rather than names
+            row = int(np.isin(cells, words).any(axis=1).argmax())
             raise ValueError(f"line {sheet.line_of(row)} has {words[0]!r} where all other nodes are numbers")
     position = {name: k for k, name in enumerate(names)}
     return list(map(int, names)) if whole else names, np.array([position[cell] for cell in cells.flat]).reshape(-1, 2)
@@ -96,19 +99,18 @@ def _weight_column(source: Source, sheet: Sheet, others: list[int], weights: boo
         return None
     if weights is not None and weights is not True:
         return sheet.find(weights)
-    header = sheet.header or [""] * len(sheet.columns)
-    if named := [k for k in others if WEIGHT.fullmatch(header[k])]:
+    if named := [k for k in others if WEIGHT.fullmatch(sheet.heading(k))]:
         return named[0]
     if not others:
         raise ValueError("it has no third column to take weights from")
     if weights is True:
         return others[0]
-    if not (numeric := [k for k in others if not sheet.is_text(k) and not TIME.fullmatch(header[k])]):
+    if not (numeric := [k for k in others if not sheet.is_text(k) and not TIME.fullmatch(sheet.heading(k))]):
         return None
     values, name = sheet.numbers(numeric[0]), sheet.name(numeric[0])
     choice = f"pass {OPTION} with {name} if it holds weights, or with False (none) if not"
     if values.min() > LEAST_TIME and (values == np.floor(values)).all():
         raise ValueError(f"column {name} holds {values[0]:.0f} and the like, which may be weights or times; {choice}")
-    if header[numeric[0]]:
+    if sheet.heading(numeric[0]):
         source.doubt(f"column {name} was read as the weights; {choice}")
     return numeric[0]

@@ -10,13 +10,11 @@ import numpy as np
 
 from .. import memory
 from ..arrays import Array
-from .market import outside
 from .sources import Source
-from .text import Line, Text, quoted
+from .text import COMMENTS, Line, Text, first_outside, quoted
 from .variables import BYTES_PER_ROW
 
 NAMES = {"dimacs": "DIMACS", "g2o": "g2o", "gset": "Gset"}
-COMMENTS = ("#", "%")
 DIMACS_LINE = re.compile(r"\s*(p\s+[a-z]+\s+[0-9]+\s+[0-9]+|[ea]\s+[0-9]+\s+[0-9]+(\s+\S+)?|n\s+[0-9]+\s+\S+)\s*", re.I)
 DIMACS_COMMENTS = ("c", "C", *COMMENTS)
 POSE_FIELDS = {"EDGE_SE2": 11, "EDGE_SE3:QUAT": 30}  # numbers on a line, the two ids included
@@ -71,8 +69,8 @@ def read_gset(source: Source, text: Text) -> Listed:
     table = text.numbers(2 if first and len(first[0][1].split()) == 2 else 3, COMMENTS, after)
     if len(table) != count:
         raise ValueError(f"its header calls for {count:,} edges, but it has {len(table):,}")
-    least = int(not (table.size and table[:, :2].min() == 0 and table[:, :2].max() < n))
-    for k in outside(table[:, :2], least, n):
+    least = 0 if table.size and table[:, :2].min() == 0 and table[:, :2].max() < n else 1
+    if (k := first_outside(table[:, :2], least, n)) is not None:
         raise ValueError(f"{quoted(text.row(k, COMMENTS, after))}, but nodes are whole numbers from 1 to {n}")
     return Listed(
         numbered(n, least), table[:, :2].astype(np.int64) - least, table[:, 2] if table.shape[1] == 3 else None
@@ -95,7 +93,7 @@ def read_dimacs(source: Source, text: Text) -> Listed:
             edges.append(_floats(line, [*words, "nan"][:3], finite=len(words)))
     table = np.array(edges).reshape(-1, 3)
     n = declared[0] if declared else int(table[:, :2].max(initial=0))
-    for k in outside(table[:, :2], 1, n):
+    if (k := first_outside(table[:, :2], 1, n)) is not None:
         raise ValueError(f"it has the edge {table[k, 0]:.0f} – {table[k, 1]:.0f}, but nodes run from 1 to {n}")
     if node_weights:
         source.notes.append(f"passed over {node_weights:,} node weights")

@@ -1,7 +1,5 @@
 """`load_graph`: one undirected graph from a file in any of the usual formats."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
@@ -10,11 +8,11 @@ from ..graph import Graph
 from ..storage.inputs import as_square
 from . import graph_formats
 from .edge_lists import names_ends, read_edges, without_attributes
-from .graph_formats import COMMENTS, Listed, numbered
+from .graph_formats import Listed, numbered
 from .matrices import SUFFIXES, open_contents, square_of
-from .sources import PathName, Source, is_workbook, open_one, reading
+from .sources import PathName, Source, open_one, reading
 from .tables import Sheet, read_sheet
-from .text import Text
+from .text import COMMENTS, Text
 from .variables import Variable, choose
 
 FORMATS = ("gset", "dimacs", "g2o", "edges", "matrix")
@@ -42,7 +40,7 @@ def load_graph(
         as_choice("format", format, FORMATS)
     source, variable = open_one(path, GRAPH_SUFFIXES, variable)
     with reading(source.name):
-        contents = open_contents(source, variable if is_workbook(source) else None)
+        contents = open_contents(source, variable)
         if isinstance(contents, Text):
             kind, listed = _from_text(source, contents, format, weights, header)
         else:
@@ -51,9 +49,8 @@ def load_graph(
         if not listed.nodes:
             raise ValueError("it has no nodes")
         if weights is False:
-            listed = replace(
-                listed, ends=listed.ends[listed.weights != 0] if kind == "matrix" else listed.ends, weights=None
-            )
+            ends = listed.ends[listed.weights != 0] if kind == "matrix" else listed.ends
+            listed = Listed(listed.nodes, ends, None)
         adjacency = _merged(source, listed, measurements=kind == "g2o")
     name = graph_formats.NAMES.get(kind) or {"edges": "an edge list", "matrix": "an adjacency matrix"}[kind]
     found = f"{name}, {len(listed.nodes):,} nodes and {adjacency.nnz // 2:,} edges"
@@ -101,12 +98,8 @@ def _from_text(
 def _has_gset_header(source: Source, text: Text, sheet: Sheet) -> bool:
     """Whether a first line that could be an edge counts the nodes and the edges instead."""
     header, _ = graph_formats.gset_header(text)
-    if (
-        not header
-        or len(sheet.columns) < 2
-        or sheet.columns[0].dtype == object
-        or (count := len(sheet.columns[0]) - 1) == 0
-    ):
+    count = len(sheet.columns[0]) - 1
+    if not header or not count or len(sheet.columns) < 2 or sheet.columns[0].dtype == object:
         return False
     n, declared = header
     if max(sheet.columns[0][1:].max(), sheet.columns[1][1:].max()) > n:
@@ -122,7 +115,9 @@ def _has_gset_header(source: Source, text: Text, sheet: Sheet) -> bool:
 
 
 def _square(sheet: Sheet, wanted: bool) -> Listed | None:
-    if (square := square_of(sheet) if wanted or not sheet.is_text(min(1, len(sheet.columns) - 1)) else None) is None:
+    if not wanted and sheet.is_text(min(1, len(sheet.columns) - 1)):  # only a first column may hold a matrix's labels
+        return None
+    if (square := square_of(sheet)) is None:
         if wanted:
             raise ValueError(
                 f"it has {len(sheet.columns[0]):,} rows and {len(sheet.columns):,} columns, so is not square"
@@ -159,7 +154,9 @@ def _merged(source: Source, listed: Listed, measurements: bool) -> sparse.csr_ar
 
     if loops:
         source.notes.append(f"dropped {loops:,} loop{'s' * (loops > 1)}")
-    if repeats := repeats + there.nnz * measurements:
+    if measurements:
+        repeats += there.nnz
+    if repeats:
         source.notes.append(f"{'merged' if listed.weights is None else 'added up'} {repeats:,} repeated edges")
     if unequal.nnz and not measurements:
         i, j = (listed.nodes[side[0]] for side in unequal.nonzero())

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from .. import memory
 from ..arrays import Array
-from .text import Line, Text, quoted
+from .text import Line, Text, first_outside, quoted
 from .variables import BYTES_PER_ROW
 
 VALUES_PER_ENTRY = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
@@ -36,7 +36,7 @@ def read(text: Text) -> Any:
     if field == "complex":
         values = values + 1j * table[:, indices + 1]
     if layout == "coordinate":
-        for k in outside(table[:, :2], 1, n):
+        if (k := first_outside(table[:, :2], 1, n)) is not None:
             line = quoted(text.row(k, COMMENTS, sizes[0][0]))
             raise ValueError(f"{line}, but indices are whole numbers from 1 to {n}")
         rows, columns = (table[:, side].astype(np.int32 if n < 2**31 else np.int64) - 1 for side in (0, 1))
@@ -52,12 +52,6 @@ def read(text: Text) -> Any:
         values = np.append(values, mirror(values[off]))
         rows, columns = np.append(rows, columns[off]), np.append(columns, rows[off])
     return sparse.coo_array((values, (rows, columns)), (n, n))
-
-
-def outside(indices: Array, least: float, most: float) -> list[int]:
-    """The first row, if any, that does not hold whole numbers in that range."""
-    faulty = (indices < least) | (indices > most) | (indices != np.floor(indices))
-    return (np.flatnonzero(faulty)[:1] // indices.shape[1]).tolist()
 
 
 def _header(line: str) -> tuple[str, str, str]:
@@ -93,8 +87,9 @@ def _refuse_both_triangles(rows: Array, columns: Array, n: int, symmetry: str) -
     below, above, size = rows > columns, rows < columns, np.int64(n)
     if not (below.any() and above.any()):
         return
-    for place in np.intersect1d(rows[below] * size + columns[below], columns[above] * size + rows[above])[:1]:
-        i, j = place // n + 1, place % n + 1
+    twice = np.intersect1d(rows[below] * size + columns[below], columns[above] * size + rows[above])
+    if twice.size:
+        i, j = twice[0] // n + 1, twice[0] % n + 1
         raise ValueError(
             f"it is declared {symmetry}, but lists both triangles: entries ({i}, {j}) and ({j}, {i}). "
             "Change the header to 'general', or list one triangle"

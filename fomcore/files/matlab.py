@@ -53,10 +53,8 @@ def loaded_variables(name: str, value: Any) -> Found:
         for field in value.dtype.names:
             yield from loaded_variables(f"{name}.{field}", value[field])
     elif value.dtype == object and all(cell is not None for cell in value.flat):
-        cells = (
-            _one(own := f"{name}{{{j}}}", loaded_variables(own, cell)) for j, cell in enumerate(value.ravel("F"), 1)
-        )
-        yield name, cell_variable(list(cells))
+        cells = {f"{name}{{{j}}}": cell for j, cell in enumerate(value.ravel("F"), 1)}
+        yield name, cell_variable([_one(own, loaded_variables(own, cell)) for own, cell in cells.items()])
     else:
         yield name, other_variable(name, "text" if value.dtype.kind in "US" else "an object")
 
@@ -96,12 +94,8 @@ def _node(source: Source, name: str, node: Any, depth: int) -> Found:
     elif h5py.check_ref_dtype(node.dtype):
         cells = {f"{name}{{{j}}}": node.file[ref] for j, ref in enumerate(_numbers(name, node).ravel(), 1)}
         # A cell within a cell holds no matrices of ours, and may refer to itself.
-        yield (
-            name,
-            cell_variable(
-                [_one(own, _node(source, own, cell, max(depth + 1, DEEPEST))) for own, cell in cells.items()]
-            ),
-        )
+        inner = max(depth + 1, DEEPEST)
+        yield name, cell_variable([_one(own, _node(source, own, cell, inner)) for own, cell in cells.items()])
     else:
         yield name, array_variable(name, node.shape[::-1], partial(_load, source, name, node.ref, None), matlab=True)
 

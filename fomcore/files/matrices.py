@@ -15,7 +15,7 @@ HDF5 = b"\x89HDF"
 
 
 def open_contents(source: Source, sheet: str | None = None) -> dict[str, Variable] | Text:
-    """The variables of a file in a format for matrices, and otherwise its text."""
+    """The variables of a file in a format for matrices, and otherwise its text. Only a workbook heeds `sheet`."""
     start = source.start()
     if start.startswith(b"\x93NUMPY"):
         return numpy_files.npy_variables(source)
@@ -52,7 +52,7 @@ def _is_sdpa(source: Source, text: Text) -> bool:
 
 def square_of(sheet: Sheet) -> tuple[np.ndarray, list[str] | None] | None:
     """The table as a square matrix, and its rows' labels if it has any. None if it is not square."""
-    filled = [k for k, column in enumerate(sheet.columns) if column.dtype != object or any(column)]
+    filled = sheet.filled()
     rows = len(sheet.columns[0])
     labelled = len(filled) == rows + 1 and (
         sheet.is_text(filled[0]) or bool(sheet.header and not sheet.header[filled[0]])

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from .market import outside
-from .text import Text
+from .text import Text, first_outside
 from .variables import Variable, array_variable, cell_variable, other_variable
 
 DENSE = re.compile(r"(float |bool |u?int[0-9]+ )?(matrix|scalar)|bool")
@@ -47,7 +46,7 @@ def _variable(block: str, name: str | None, prefix: str, later: Iterator[str]) -
         matrix = sparse.diags_array(np.array(words, dtype=float), shape=shape)
     elif kind in ("sparse matrix", "sparse bool matrix"):
         table = np.array(words, dtype=float).reshape(int(facts["nnz"]), 3)
-        if outside(table[:, :2], 1, max(shape)):
+        if first_outside(table[:, :2], 1, max(shape)) is not None:
             raise ValueError(f"{name} has an index outside its shape")
         matrix = sparse.coo_array((table[:, 2], table[:, :2].T.astype(int) - 1), shape)
     elif "complex" in kind:

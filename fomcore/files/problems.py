@@ -9,7 +9,7 @@ from ..domains import Domain
 from ..problems.eigenvalue import EigenvalueProblem
 from . import graph_formats
 from .matrices import SUFFIXES, open_contents, square_of
-from .sources import MissingFile, PathName, Source, is_workbook, listing, open_sources, reading
+from .sources import MissingFile, PathName, Source, listing, open_sources, reading
 from .tables import read_sheet
 from .text import Text
 from .variables import Named, choose
@@ -60,7 +60,8 @@ def load_problem(
 def _read(source: Source, variable: str | None, offset: str | None) -> tuple[list[Named], list[Named], str]:
     """The matrices, those that `offset` names, and an account of both."""
     with reading(source.name):
-        contents, names, offsets = open_contents(source, variable if is_workbook(source) else None), [""], []
+        contents = open_contents(source, variable)
+        names, offsets = [""], []
         if isinstance(contents, Text):
             found = [("", _text_matrix(source, contents))]
         else:

@@ -16,9 +16,8 @@ import numpy as np
 from .. import memory
 from ..arrays import Array
 from .sources import Source, check_unpacked_size, is_workbook, listing
-from .text import FORTRAN, Line, Text, decode, quoted
+from .text import COMMENTS, FORTRAN, Line, Text, decode, quoted
 
-COMMENTS = ("#", "%")
 SAMPLE = 200  # lines that the layout is judged by
 NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eEdD][-+]?[0-9]+)?")
 NUMBER_LIKE = re.compile(r"[-+(]?[$€£]? ?[0-9][0-9.,'’ \xa0\u202f]*[%$€£)]?")
@@ -42,8 +41,16 @@ class Sheet:
     delimiter: str | None
     first_row: list[str]
 
+    def heading(self, k: int) -> str:
+        return self.header[k] if self.header else ""
+
     def name(self, k: int) -> str:
-        return repr(self.header[k]) if self.header and self.header[k] else str(k + 1)
+        """For messages."""
+        return repr(self.heading(k)) if self.heading(k) else str(k + 1)
+
+    def filled(self) -> list[int]:
+        """The columns that are not empty."""
+        return [k for k, column in enumerate(self.columns) if column.dtype != object or any(column)]
 
     def find(self, wanted: str | int) -> int:
         """A column by its name, or by its number from 1."""
@@ -54,9 +61,8 @@ class Sheet:
                 raise ValueError(f"{len(found)} columns are named {wanted!r}; give the number of one, from 1")
         if str(wanted).isdecimal() and 1 <= int(wanted) <= len(self.columns):
             return int(wanted) - 1
-        raise ValueError(
-            f"it has no column {wanted!r}, only {listing(list(map(self.name, range(len(self.columns)))), 20)}"
-        )
+        names = [self.name(k) for k in range(len(self.columns))]
+        raise ValueError(f"it has no column {wanted!r}, only {listing(names, 20)}")
 
     def is_text(self, k: int) -> bool:
         """Whether most of the column's cells that are filled are not numbers."""
@@ -98,11 +104,7 @@ def is_number(cell: str) -> bool:
 
 def text_of(source: Source, sheet: str | None) -> Text:
     """A text file's text, or a workbook's sheet with tabs between its cells."""
-    if is_workbook(source):
-        return Text(_sheet_text(source, sheet))
-    if sheet is not None:
-        source.notes.append(f"it has no variables, so {sheet!r} played no part")
-    return Text(decode(source))
+    return Text(_sheet_text(source, sheet) if is_workbook(source) else decode(source))
 
 
 def read_sheet(source: Source, text: Text, header: bool | Callable[[list[str]], bool] | None = None) -> Sheet:
@@ -156,9 +158,10 @@ def _sheet_of_cells(
 ) -> Sheet:
     if names and len(names) == width - 1 and delimiter != ",":  # R leaves the row names without a heading
         names = ["", *names]
+    most = len(names) if names else width
     for line, cells in body:
-        if len(cells) > (len(names) if names else width) or (len(cells) < width and delimiter is None):
-            raise ValueError(f"{quoted(line)}, with {len(cells)} cells where {len(names or range(width))} are expected")
+        if len(cells) > most or (len(cells) < width and delimiter is None):
+            raise ValueError(f"{quoted(line)}, with {len(cells)} cells where {most} are expected")
     memory.require(16.0 * len(body) * width, "holding its cells")
     cells_by_row = np.array([cells + [""] * (width - len(cells)) for _, cells in body], dtype=object)
     return Sheet(names, list(cells_by_row.T), lambda row: body[row][0][0], delimiter, first)

@@ -13,6 +13,7 @@ from ..kernels.text import one_number_to_a_line
 from .sources import Source
 
 Line = tuple[int, str]  # its number, from 1, and its text
+COMMENTS = ("#", "%")
 BLOCK = 2**22  # characters that are parsed at a time
 WORTH_A_KERNEL = 2**20
 FORTRAN = str.maketrans("dD", "ee")
@@ -46,6 +47,12 @@ def decode(source: Source) -> str:
 
 def quoted(line: Line) -> str:
     return f"line {line[0]} is {line[1].strip()[:80]!r}"
+
+
+def first_outside(indices: Array, least: float, most: float) -> int | None:
+    """The first row that does not hold whole numbers in that range."""
+    faulty = (indices < least) | (indices > most) | (indices != np.floor(indices))
+    return int(faulty.argmax()) // indices.shape[1] if faulty.any() else None
 
 
 class Text:

@@ -41,7 +41,7 @@ def array_variable(name: str, shape: tuple[int, ...], load: Callable[[], Any], m
             return [(f"{name}(:, :, {j + 1})", array[:, :, j]) for j in range(shape[2])]
         return [(f"{name or 'array'}[{j}]", matrix) for j, matrix in enumerate(array)]
 
-    is_table = not square and sum(side > 1 for side in shape) > 0
+    is_table = not square and any(side > 1 for side in shape)
     return Variable(
         " × ".join(map(str, shape)) or "a number", sides[0] if square else 0, split, len(shape) == 3, is_table
     )
@@ -93,7 +93,8 @@ def choose(source: Source, variables: dict[str, Variable], wanted: str | None, o
             f"{listing(names)} was read, and not {listing(rivals)}, of the same size. "
             "Name the matrices with variable= (--variable), and an offset with offset= (--offset)"
         )
-    if len(names) > 1 and offset is None and names[0] == f"{_series(names[0])}0" != "arr_0":
+    counts_from_zero = names[0] == f"{_series(names[0])}0" and names[0] != "arr_0"  # which is NumPy's own name
+    if len(names) > 1 and offset is None and counts_from_zero:
         source.doubt(
             f"{names[0]} gets a weight like {listing(names[1:])}. If it is the constant term, "
             f"pass --offset {names[0]} (offset={names[0]!r})"
@@ -118,10 +119,8 @@ def _likeliest(variables: dict[str, Variable], held: str) -> list[str]:
     """Matrices before numbers, variables before fields, and a stack of matrices before single ones."""
     roots = {name.rpartition(".")[0] for name in variables if name.rpartition(".")[2] in ("A", "At")}
     for prefix in (f"{root}." if root else "" for root in roots):
-        if (
-            any(name == f"{prefix}K" or name.startswith(f"{prefix}K.") for name in variables)
-            and f"{prefix}b" in variables
-        ):
+        has_cone = any(name == f"{prefix}K" or name.startswith(f"{prefix}K.") for name in variables)
+        if has_cone and f"{prefix}b" in variables:
             raise ValueError(
                 "it holds a conic program in SeDuMi's format (A or At, b, c, K), which fomcore does not solve"
             )

@@ -23,7 +23,7 @@ def count_above(diagonal: Array, coupling: Array, level: float) -> int:
 
 @kernel()
 def largest_eigenvalue(diagonal: Array, coupling: Array, sign: float) -> float:
-    """λ_max(sign·T), by bisection."""
+    """λ_max(sign·T), by a bisection that ends on its upper side."""
     reach = 0.0
     for i in range(diagonal.size):
         reach = max(reach, abs(diagonal[i]), abs(coupling[i - 1]) if i else 0.0)

@@ -76,10 +76,8 @@ def _stages(
                 inside = scaled.off_boundary(step.u, smoothing) if scaled else _inside(domain, step.u, share)
                 yield from newton(Point(oracle, barrier, oracle.evaluate(inside, smoothing, order=2)), bracket)
                 return
-            harmless = max(0.6 * bracket.tolerance, bracket.finest_smoothing)
-            curable = smoothing * (dual_range + 4)  # a larger bias is the oracle's own inaccuracy
             ends = STAGE_ENDS_BEFORE_NEWTON if with_newton and math.isfinite(step.at_x.newton_cost) else STAGE_ENDS
-            if harmless < bias <= curable and bracket.likely_gap <= ends * bias:
+            if _is_worth_lowering(bias, smoothing, dual_range, bracket) and bracket.likely_gap <= ends * bias:
                 break
         else:
             return
@@ -87,6 +85,12 @@ def _stages(
         smoothing /= cut
         lipschitz = step.lipschitz * cut
         at_x = oracle.evaluate(step.u, smoothing)
+
+
+def _is_worth_lowering(bias: float, smoothing: float, dual_range: float, bracket: Bracket) -> bool:
+    harmless = max(0.6 * bracket.tolerance, bracket.finest_smoothing)
+    curable = smoothing * (dual_range + 4)  # a larger bias is the oracle's own inaccuracy
+    return harmless < bias <= curable
 
 
 def _rejoin_path(oracle: Oracle, domain: Domain, barrier: Barrier, start: Array, bracket: Bracket) -> Point | None:

@@ -18,7 +18,7 @@ from . import costs, hessian
 from .reduction import Reduction
 from .spectral import SpectralOracle, softmax
 
-THREADED_FROM = 600  # below this n, a second thread gains LAPACK nothing
+THREADED_LAPACK_FROM = 600  # below this n, a second thread gains LAPACK nothing
 NEGLIGIBLE = 40.0  # an eigenvalue this many μ below the top has a weight under 1e-17
 
 
@@ -39,7 +39,7 @@ class ExactOracle(SpectralOracle):
         super().__init__(problem, keep_dual)
         self._newton_fits = memory.fits(memory_needed(n, stack.pattern.size) + hessian.memory_needed(stack))
         self._seconds = costs.exact_gradient(stack)  # how long the next evaluation will take
-        self.pool = "blas" if n >= THREADED_FROM and stack.stored < 0.08 * n**3 else stack.pool
+        self.pool = "blas" if n >= THREADED_LAPACK_FROM and stack.stored < 0.08 * n**3 else stack.pool
 
     def newton_cost(self, rows: int) -> float:
         """In gradients, if that many eigenvalues carry weight."""

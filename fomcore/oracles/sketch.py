@@ -5,7 +5,7 @@ L̄_t comes from differences of gradients, which share the probes S.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,16 @@ def memory_needed(n: int, pattern_size: float, probes: int = WIDTH) -> float:
     return 80.0 * pattern_size + n * (28.0 * probes + 32 * WIDTH)
 
 
+@dataclass(frozen=True)
+class _Enclosure:
+    """The spectrum of A(x) lies between the edges, and reaches to within `accuracy` of the top one."""
+
+    x: Array
+    accuracy: float
+    bottom: float
+    top: float
+
+
 class SketchOracle(SpectralOracle):
     name = "sketch"
 
@@ -39,7 +49,7 @@ class SketchOracle(SpectralOracle):
         self._generator = np.random.default_rng(seed)
         self._probes = [self._signs()]
         self._products, self._width = 0, 0.0  # of the last evaluation
-        self._enclosed: tuple[Array, float, float, float] | None = None  # x, the accuracy, and the spectrum's edges
+        self._enclosure: _Enclosure | None = None
 
     def _signs(self) -> Array:
         return self._generator.choice(np.array([-1, 1], np.float32), (self.n, WIDTH))
@@ -64,13 +74,13 @@ class SketchOracle(SpectralOracle):
 
     def _enclose(self, action: SparseAction, x: Array, smoothing: float) -> tuple[float, float]:
         """Near the last point that was enclosed, no eigenvalue can have moved by more than ‖A(x) − A(last)‖."""
-        if self._enclosed is not None:
-            last, accuracy, bottom, top = self._enclosed
-            moved = float(np.abs(x - last) @ self.sizes)
-            if accuracy + moved <= 3 * smoothing:
-                return bottom - moved, top + moved
-        self._enclosed = x, 2 * smoothing, *action.enclose(self._generator, 2 * smoothing)
-        return self._enclosed[2:]
+        if last := self._enclosure:
+            moved = float(np.abs(x - last.x) @ self.sizes)
+            if last.accuracy + moved <= 3 * smoothing:
+                return last.bottom - moved, last.top + moved
+        bottom, top = action.enclose(self._generator, 2 * smoothing)
+        self._enclosure = _Enclosure(x, 2 * smoothing, bottom, top)
+        return bottom, top
 
     def certify(self, evaluation: Evaluation, wanted: float) -> tuple[float, float]:
         if math.isfinite(evaluation.noise) or math.isnan(evaluation.smoothing):  # it is not from the sketch

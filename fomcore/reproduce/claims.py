@@ -79,9 +79,9 @@ def about_means(
     """For each n: our samples, and the least and the most that the paper's words allow."""
     checks = [sampled.check(least, most) if sampled else None for sampled, least, most in cases.values()]
     shown = [sampled.show(show) if sampled else NOT_RUN for sampled, _, _ in cases.values()]
-    mixed = len(set(checks) - {None}) > 1
-    marks = (f" ({TOO_FEW})" if mixed and check == TOO_FEW else "" for check in checks)
-    ours = "; ".join(map(str.__add__, shown, marks)) if set(shown) != {NOT_RUN} else NOT_RUN
+    if len(set(checks) - {None}) > 1:
+        shown = [f"{text} ({TOO_FEW})" if check == TOO_FEW else text for text, check in zip(shown, checks, strict=True)]
+    ours = "; ".join(shown) if set(shown) != {NOT_RUN} else NOT_RUN
     return Claim(f"{statement}, n = {', '.join(map(str, cases))}", published, ours, CENTRAL, checks)
 
 

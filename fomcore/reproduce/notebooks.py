@@ -90,10 +90,8 @@ def _scrub(notebook: Any, metadata: Any, parameters: dict[str, Any]) -> None:
         tags = cell.metadata.get("tags")
         cell.metadata = {"tags": tags} if tags else {}
         if tags == ["injected-parameters"]:  # papermill lays it out otherwise where `black` is installed
-            cell.id, cell.source = (
-                tags[0],
-                "\n".join(f"{name} = {json.dumps(value)}" for name, value in parameters.items()),
-            )
+            cell.id = tags[0]
+            cell.source = "\n".join(f"{name} = {json.dumps(value)}" for name, value in parameters.items())
         if cell.cell_type == "code":
             for output in cell.outputs:
                 if output.get("name") == "stderr":  # warnings name the files that raised them

@@ -78,8 +78,8 @@ class Settings:
 
     def changed(self, /, **values: Any) -> "Settings":
         names = [own.name for own in fields(self)]
-        for unknown in values.keys() - set(names):
-            raise ValueError(f"unknown parameter {unknown!r}; the parameters are {', '.join(names)}")
+        if unknown := [name for name in values if name not in names]:
+            raise ValueError(f"unknown parameter {unknown[0]!r}; the parameters are {', '.join(names)}")
         return replace(self, **values)
 
     @classmethod

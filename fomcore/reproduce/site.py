@@ -79,8 +79,8 @@ def _cell(cell: Any, used: str) -> str:
         source = re.sub(
             r"^(\w+) = (.*?)(?=  #|$)", lambda line: f"{line[1]} = {values.get(line[1], line[2])}", source, flags=re.M
         )
-    for label in (FOLDED[tag] for tag in _tags(cell) if tag in FOLDED):
-        return f"<details><summary>{label}</summary>{_python(source)}</details>{_outputs(cell)}"
+    if labels := [FOLDED[tag] for tag in _tags(cell) if tag in FOLDED]:
+        return f"<details><summary>{labels[0]}</summary>{_python(source)}</details>{_outputs(cell)}"
     return _python(source) + _outputs(cell)
 
 
@@ -90,10 +90,8 @@ def _outputs(cell: Any) -> str:
         data = output.get("data") or {"text/plain": output.get("text", "")}
         if "image/png" in data:
             shown = output.metadata.get("image/png", {})
-            size, alt = (
-                f' width="{shown["width"]}"' if "width" in shown else "",
-                html.escape(shown.get("alt", "a plot")),
-            )
+            size = f' width="{shown["width"]}"' if "width" in shown else ""
+            alt = html.escape(shown.get("alt", "a plot"))
             parts.append(f'<img src="data:image/png;base64,{data["image/png"].strip()}"{size} alt="{alt}">')
         elif "text/html" in data:
             parts.append(data["text/html"])

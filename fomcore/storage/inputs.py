@@ -93,8 +93,7 @@ class Folder:
         lower[self._diagonal] = upper[self._diagonal]
         if _equal(upper, mirrored := lower.conj()):
             return self._places, upper.copy()
-        if (upper != mirrored).any():
-            self._check_symmetry(name, upper, lower, data.dtype)
+        self._check_symmetry(name, upper, lower, data.dtype)
         return self._places, (upper + mirrored) / 2
 
     def _entries(self, matrix: Any) -> tuple[Array, Array, Array]:

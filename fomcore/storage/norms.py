@@ -12,7 +12,7 @@ from .stack import Stack
 
 MISS_PROBABILITY = 1e-4  # of dismissing the matrix that holds the maximum; no bound depends on it
 BATCH = 8
-THREADED_FROM = 3e5  # stored values
+THREADED_NORM_FROM = 3e5  # stored values
 
 
 def largest_norm(stack: Stack, count: int) -> float:
@@ -23,7 +23,7 @@ def largest_norm(stack: Stack, count: int) -> float:
     weight = MISS_PROBABILITY**2 / n  # a random unit vector has less on a given axis about that rarely
     ceilings = (stack.frobenius + np.abs(stack.shifts))[:count]
     waiting, batch, best = np.argsort(-ceilings, kind="stable"), 2, 0.0
-    with threads.favour("numba" if stack.stored > THREADED_FROM else "neither"):
+    with threads.favour("numba" if stack.stored > THREADED_NORM_FROM else "neither"):
         while (waiting := waiting[ceilings[waiting] > best * (1 + 1e-12)]).size:
             chosen, waiting = waiting[:batch], waiting[batch:]
             chosen = np.append(chosen[::2], chosen[1::2])  # deal the long runs out to both halves

@@ -14,7 +14,7 @@ from ..kernels import assembly, matrices
 from .pattern import Pattern
 
 MOST_PARTS = 16  # of a scattered assembly; each is one thread's at a time
-THREADED_FROM = 2e6  # stored values
+THREADED_PASS_FROM = 2e6  # stored values, for a pass over all of them
 
 
 class Stack(ABC):
@@ -23,7 +23,9 @@ class Stack(ABC):
     def __init__(self, pattern: Pattern, triangles: matrices.Triangles, shifts: Array) -> None:
         self.pattern, self.triangles, self.shifts = pattern, triangles, shifts
         self.count, self.stored = shifts.size, triangles[3].size
-        self.pool: threads.Pool = "numba" if self.stored > THREADED_FROM else "neither"  # for a pass over all values
+        self.pool: threads.Pool = (
+            "numba" if self.stored > THREADED_PASS_FROM else "neither"
+        )
 
     @abstractmethod
     def combine(self, weights: Array) -> Array:

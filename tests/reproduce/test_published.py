@@ -40,6 +40,11 @@ def test_every_planned_run_is_stored_and_within_its_tolerance(study):
         assert record["failure_probability"] == 0
 
 
+def test_all_runs_come_from_one_commit_on_one_machine(study):
+    ((commit, *_),) = {(own["commit"], own["processor"], own["blas"]) for own in study.records.values()}
+    assert re.fullmatch("[0-9a-f]{40}", commit)  # neither "unknown" nor "…-dirty"
+
+
 def test_runs_on_the_same_instance_agree_on_its_optimum(study):
     brackets = {}
     for run, record in study.records.items():
@@ -70,6 +75,16 @@ def test_the_readme_agrees_with_the_stored_runs(study):
         "Accelerated with our guard",
     ):
         assert f"| {label} | {' | '.join(rows[label])} |" in readme
+
+
+def test_the_readmes_findings_agree_with_the_stored_runs(study):
+    readme = (ROOT / "README.md").read_text("utf-8")
+    counts = study.values(table1.sample(PAPER, 200), "iterations")
+    assert f"At n = 200, {sum(count > 100 for count in counts)} of {len(counts)} seeds run long" in readme
+    short = [count for count in study.values(table1.cell(PAPER, table1.PRINTED, 200), "iterations") if count <= 100]
+    assert len(short) == 9 and f"whose mean is {sum(short) / 9:.1f} without it" in readme
+    switches = study.values(instances.odd_runs(PAPER, table1.GUARDED), "switched_at")
+    assert not any(switches) and f"none of {len(switches)} seeds does" in readme
 
 
 def test_the_readme_agrees_with_the_benchmarks():

@@ -174,13 +174,14 @@ def claims(study: Study) -> list[Claim]:
         cases = {}
         for n in LARGER_SIZES:
             slow, fast = original(n, field), accelerated(n, field)  # the spread is nearly all the second's
-            cases[n] = slow and fast and Sampled(1 - fast.values / slow.values, fast.seeds), text["least_saving"], 1.0
+            saved = Sampled(1 - fast.values / slow.values, fast.seeds) if slow and fast else None
+            cases[n] = saved, text["least_saving"], 1.0
         return about_means(f"Acceleration saves nearly all {what}", f"over {text['least_saving']:.0%}", cases, percent)
 
     def share_of_worst_case(n: int) -> tuple[Sampled | None, float, float]:
         counts, worst = original(n), worst_case(n, settings.m, settings.epsilon, 0)
         share = text["share_of_worst_case"]
-        return counts and Sampled(counts.values / worst, counts.seeds), 0.9 * share, 1.1 * share
+        return Sampled(counts.values / worst, counts.seeds) if counts else None, 0.9 * share, 1.1 * share
 
     return [
         iteration_counts("Mean iterations of the original method", "original", {n: original(n) for n in SIZES}),
@@ -204,9 +205,13 @@ def _falling_claim(study: Study) -> Claim:
     samples = [sample(study.settings, n) for n in LARGER_SIZES]
     means = [study.comparable(study.mean(runs, "iterations")) for runs in samples]
     enough = min(map(len, samples)) >= RUNS_IN_A_MEAN
-    checks: list[Check] = [
-        None if a is None or b is None else b <= a if enough else TOO_FEW for a, b in itertools.pairwise(means)
-    ]
+
+    def falls(before: float | None, after: float | None) -> Check:
+        if before is None or after is None:
+            return None
+        return after <= before if enough else TOO_FEW
+
+    checks = list(itertools.starmap(falls, itertools.pairwise(means)))
     shown = "; ".join(map(number, means)) if any(means) else NOT_RUN
     return Claim(
         f"The accelerated count falls as n grows from {LARGER_SIZES[0]}",
