@@ -23,9 +23,7 @@ class Stack(ABC):
     def __init__(self, pattern: Pattern, triangles: matrices.Triangles, shifts: Array) -> None:
         self.pattern, self.triangles, self.shifts = pattern, triangles, shifts
         self.count, self.stored = shifts.size, triangles[3].size
-        self.pool: threads.Pool = (
-            "numba" if self.stored > THREADED_PASS_FROM else "neither"
-        )
+        self.pool: threads.Pool = "numba" if self.stored > THREADED_PASS_FROM else "neither"
 
     @abstractmethod
     def combine(self, weights: Array) -> Array:
