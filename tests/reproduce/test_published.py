@@ -3,6 +3,7 @@
 import inspect
 import json
 import re
+from dataclasses import asdict
 
 import pytest
 from matplotlib.figure import Figure
@@ -21,7 +22,7 @@ PAPER = PROFILES["paper"]
 
 @pytest.fixture(scope="module")
 def study():
-    study = Study("paper", ROOT)
+    study = Study("paper", ROOT, **asdict(PAPER))
     study.records = {run: study.store.load(run) for run in overview.plan(PAPER)}
     return study
 
