@@ -5,6 +5,8 @@
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 venv=$root/.venv
+# Set-up compiles nothing, so with this set, every worker and notebook would compile its imports anew.
+unset PYTHONDONTWRITEBYTECODE
 
 # Install an editable copy with these extras, unless this checkout and pyproject.toml already have.
 set_up() {
