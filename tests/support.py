@@ -1,16 +1,24 @@
 """Independent answers, and small problems, that several test files share."""
 
+import os
 import warnings
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy import sparse
 
 import fomcore
 
 ROOT = Path(__file__).parents[1]
 METHODS = ("auto", "backtracking", "original", "aggressive", "hybrid")
+
+
+def public_graph(name):
+    if "FOMCORE_GRAPHS" not in os.environ:
+        pytest.skip("FOMCORE_GRAPHS names no folder of public graphs")
+    return Path(os.environ["FOMCORE_GRAPHS"], name)
 
 
 def symmetric(generator, m, n, density=1.0, kind=float):

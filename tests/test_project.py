@@ -8,12 +8,11 @@ import subprocess
 import sys
 import tomllib
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
-from support import ROOT
+from support import ROOT, public_graph
 
 from fomcore import cli
 
@@ -77,12 +76,11 @@ def test_the_wheel_works_alone_with_no_writable_cache(tmp_path):
     assert json.loads(done.stdout)["upper"] == 0 and "`notebooks` extra" in done.stderr
 
 
-@pytest.mark.skipif("FOMCORE_GRAPHS" not in os.environ, reason="FOMCORE_GRAPHS names no folder of public graphs")
 def test_the_readmes_real_example(tmp_path, monkeypatch, capsys):
     """Another processor may end on other last digits, and round to another cut."""
     command, shown = re.search(r"`fomcore (maxcut .*?)`.*?```text\n(.*?)```", PAGES[0].read_text(), re.S).groups()
     monkeypatch.chdir(tmp_path)
-    shutil.copy(Path(os.environ["FOMCORE_GRAPHS"], command.split()[1]), tmp_path)
+    shutil.copy(public_graph(command.split()[1]), tmp_path)
     assert cli.main(command.split()) == 0
     printed = {line.split()[0]: line for line in capsys.readouterr().out.splitlines()}
     for line, tolerance in zip(shown.splitlines(), (0, 1e-6, 0.02), strict=True):

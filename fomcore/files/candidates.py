@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..storage.tables import NamedColumns, as_table
 from .matrices import open_contents
 from .sources import PathName, Source, listing, open_one, reading
-from .tables import Sheet, read_sheet
+from .tables import Sheet, counts_from, read_sheet
 from .text import Text
 from .variables import Variable
 
@@ -37,8 +37,7 @@ def load_candidates(path: PathName, columns: Sequence[str] | None = None, variab
     with reading(source.name):
         contents = open_contents(source, variable)
         sheet = read_sheet(source, contents) if isinstance(contents, Text) else _from_array(source, contents, variable)
-        counting = [str(k) for k in range(len(sheet.first_row))]
-        if not sheet.header and len(counting) > 1 and sheet.first_row == counting:
+        if not sheet.header and len(sheet.first_row) > 1 and counts_from(sheet.first_row, 0):
             source.doubt(
                 "its first row, 0, 1, …, was taken for pandas' column numbers; if it is a candidate, add a header"
             )

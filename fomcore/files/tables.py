@@ -102,6 +102,10 @@ def is_number(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell) or NUMBER_LIKE.fullmatch(cell)) or cell.lower() in TRUTH
 
 
+def counts_from(cells: list[str], start: int) -> bool:
+    return cells == [str(start + k) for k in range(len(cells))]
+
+
 def text_of(source: Source, sheet: str | None) -> Text:
     """A text file's text, or a workbook's sheet with tabs between its cells."""
     return Text(_sheet_text(source, sheet) if is_workbook(source) else decode(source))
@@ -216,14 +220,14 @@ def _names_numbers(first: list[str], rest: list[list[str]]) -> bool:
         k for k in range(len(first)) if 10 * sum(k < len(row) and is_number(row[k]) for row in rest) > 7 * len(rest)
     ]
     words = [k for k in numeric if first[k].lower() not in MISSING and not is_number(first[k])]
-    counting = first[0] == "" and first[1:] == [str(k) for k in range(len(first) - 1)]  # as pandas writes an array
+    counting = first[0] == "" and counts_from(first[1:], 0)  # as pandas writes an array
     return bool(rest) and (counting or 2 * len(words) > sum(bool(first[k]) for k in numeric))
 
 
 def _numbers_a_square(first: list[str], rest: list[list[str]], is_cut: bool) -> bool:
     """Whether the row counts the columns of a symmetric matrix below it, as pandas writes one without its index."""
     n = len(first)
-    counting = first in ([str(k + start) for k in range(n)] for start in (0, 1))
+    counting = counts_from(first, 0) or counts_from(first, 1)
     square = n > 2 and (len(rest) == n or (is_cut and len(rest) < n)) and all(len(row) == n for row in rest)
     return counting and square and all(row[j] == rest[j][i] for i, row in enumerate(rest) for j in range(i))
 

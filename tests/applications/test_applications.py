@@ -1,11 +1,8 @@
-import os
-from pathlib import Path
-
 import numpy as np
 import pytest
 import scipy.io
 from scipy import sparse
-from support import assert_brackets
+from support import assert_brackets, public_graph
 
 from fomcore.applications import algebraic_connectivity, e_optimal_design, lovasz_theta, max_cut_bound
 
@@ -103,15 +100,12 @@ def test_max_cut_with_signed_weights_brackets_cvxpy(generator):
     assert_brackets(max_cut_bound(weights, rtol=1e-6), value, 1e-6)
 
 
-@pytest.mark.skipif("FOMCORE_GRAPHS" not in os.environ, reason="FOMCORE_GRAPHS names no folder of SDPLIB graphs")
 @pytest.mark.parametrize(
     ("name", "value"), [("mcp100", 226.1574), ("mcp250-1", 317.2643), ("mcp500-1", 598.1485), ("maxG11", 629.1648)]
 )
 def test_max_cut_bounds_of_sdplib(name, value):
     """The values are those published with SDPLIB 1.2 (B. Borchers, 1999)."""
-    assert_brackets(
-        max_cut_bound(scipy.io.mmread(Path(os.environ["FOMCORE_GRAPHS"], f"{name}.mtx"), spmatrix=False)), value, 5e-5
-    )
+    assert_brackets(max_cut_bound(scipy.io.mmread(public_graph(f"{name}.mtx"), spmatrix=False)), value, 5e-5)
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,10 @@
 import gzip
-import os
-from pathlib import Path
 
 import numpy as np
 import pytest
 from samples import DIMACS, EDGES, G2O, GSET, MARKET, matlab, workbook, zipped
 from scipy import sparse
+from support import public_graph
 
 from fomcore import load_graph
 from fomcore.applications import algebraic_connectivity, lovasz_theta, max_cut_bound, select_edges
@@ -140,12 +139,11 @@ PUBLIC = [
 ]
 
 
-@pytest.mark.skipif("FOMCORE_GRAPHS" not in os.environ, reason="FOMCORE_GRAPHS names no folder of public graphs")
 @pytest.mark.parametrize(
     ("name", "application", "value", "uncertainty", "answer"), PUBLIC, ids=[row[0] for row in PUBLIC]
 )
 def test_public_graphs(name, application, value, uncertainty, answer):
     """From Gset (C. Helmberg and F. Rendl), SDPLIB 1.2 (B. Borchers) and the Intel lab's pose graph."""
-    result = application(load_graph(Path(os.environ["FOMCORE_GRAPHS"], name)), rtol=1e-6)
+    result = application(load_graph(public_graph(name)), rtol=1e-6)
     assert result.lower - uncertainty <= value <= result.upper + uncertainty and result.failure_probability == 0
     assert answer is None or getattr(result, answer[0]) >= answer[1]
