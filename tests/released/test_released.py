@@ -11,6 +11,7 @@ import pkgutil
 import re
 import sys
 from dataclasses import asdict
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -21,6 +22,7 @@ from fomcore import cli
 from fomcore.reproduce.settings import PROFILES
 
 RELEASES = {path.stem: json.loads(path.read_text("utf-8")) for path in Path(__file__).parent.glob("*.json")}
+COMMANDS = ("solve", "maxcut", "theta", "connectivity", "select", "design", "reproduce")
 
 
 def parameters(function):
@@ -32,6 +34,7 @@ def members(thing):
     return sorted(name for name in dir(thing) if not name.startswith("_"))
 
 
+@cache
 def samples():
     problem = fomcore.EigenvalueProblem([[[1.0]]])
     result, seen, edge = fomcore.solve(problem), [], [[0, 1], [1, 0]]
@@ -47,6 +50,10 @@ def samples():
         "Progress": seen[0],
         "algebraic_connectivity": fomcore.applications.algebraic_connectivity(edge),
         "lovasz_theta": fomcore.applications.lovasz_theta(edge),
+        "max_cut_bound": fomcore.applications.max_cut_bound(edge),
+        "select_edges": fomcore.applications.select_edges(edge, 1),
+        "e_optimal_design": fomcore.applications.e_optimal_design([[1.0]], runs=1),
+        "CappedSimplex": fomcore.CappedSimplex(2, 1),
     }
 
 
@@ -81,7 +88,7 @@ def describe():
     return {
         "signatures": {name: parameters(pkgutil.resolve_name(name)) for name in names},
         "members": {name: members(sample) for name, sample in samples().items()},
-        "flags": {command: flags(command, pytest.MonkeyPatch()) for command in ("solve", "reproduce")},
+        "flags": {command: flags(command, pytest.MonkeyPatch()) for command in COMMANDS},
         "notebooks": notebooks,
     }
 
