@@ -14,6 +14,7 @@ from .problems.instances import random_problem
 from .problems.saddle import MatrixGame, SaddleProblem
 from .result import ConvergenceWarning, Result
 from .solve import minimize, solve
+from .verify import verify
 
 __all__ = [
     "Ball",
@@ -32,4 +33,5 @@ __all__ = [
     "random_problem",
     "solve",
     "theory",
+    "verify",
 ]

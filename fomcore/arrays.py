@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[Any]
 Function = Callable[[Array], tuple[float, ArrayLike]]  # a user's x → (value, gradient)
 EPSILON = float(np.finfo(float).eps)
-# The relative error allowed for in a short floating-point computation; bounds are widened by it.
+# The usual relative error of a short computation. Engines steer by it; no bound rests on it.
 ROUNDING = 64 * EPSILON
 
 

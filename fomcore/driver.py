@@ -1,30 +1,31 @@
-"""Runs a method's steps: when to stop, the history, and the result."""
+"""Runs an engine's steps: when to stop, the history, and the result."""
 
 import math
-import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from . import limits, threads
 from .arrays import Array, as_integer, as_number
+from .bracket import Bracket, Step
 from .interaction import deferred_interrupt, progress_bar, users_frame
-from .methods.bracket import Bracket
-from .methods.protocol import Step
 from .result import ConvergenceWarning, History, Progress, Result, Status
 
 ADVICE = {
     Status.ITERATION_LIMIT: "Raise max_iter, loosen the tolerance, or go on from here with x0=result.x.",
     Status.TIME_LIMIT: "Raise time_limit, loosen the tolerance, or go on from here with x0=result.x.",
     Status.INTERRUPTED: "To go on from here, pass x0=result.x.",
-    Status.STALLED: "The gap has stopped falling. Loosen the tolerance; if the optimum is near 0, give atol.",
 }
-SKETCH_ADVICE = "The noise of the sketch hides further progress. Loosen the tolerance, or use oracle='exact'."
+HURRIED = "There was no time for a factorisation, so the upper bound comes from a cheaper check."
+CROSSED = (
+    "The bounds cross, so they prove nothing: lower = {lower!r} lies above upper = {upper!r}. The function is not "
+    "convex, its gradient is wrong, or it is less accurate than the type of its values suggests."
+)
 UNBOUNDED = "The problem is unbounded: the objective falls without end as result.x moves out along its free sides."
 
 
@@ -34,7 +35,7 @@ class Controls:
     time_limit: float | None
     callback: Callable[[Progress], Any] | None
     progress: bool | None
-    started: float
+    started: float = field(default_factory=time.perf_counter)
 
     def __post_init__(self) -> None:
         if self.max_iter is not None:
@@ -45,6 +46,9 @@ class Controls:
             raise TypeError(f"callback must be callable, not {self.callback!r}")
         if self.progress not in (None, True, False):
             raise ValueError(f"progress must be True, False or None, not {self.progress!r}")
+
+    def new_limits(self) -> limits.Limits:
+        return limits.Limits(self.started, math.inf if self.time_limit is None else self.time_limit)
 
     def seconds(self) -> float:
         return time.perf_counter() - self.started
@@ -59,35 +63,44 @@ class Plan:
     """
 
     method: str
+    engine: str  # the first, if there are several
     steps: Iterator[Step]
     start: Array  # a point of the domain, for a solve that has no time for a step
     checks: Callable[[int], bool] | None = None
 
 
 def run(plan: Plan, bracket: Bracket, controls: Controls) -> Result:
+    own = controls.new_limits()
     with ExitStack() as stack:
-        solve = _Solve(plan, bracket, controls, stack)
         try:
-            with deferred_interrupt() as interrupted:
-                seconds = math.inf if controls.time_limit is None else controls.time_limit
-                with limits.enforcing(own := limits.Limits(controls.started, seconds, interrupted)):
-                    status = solve.iterate(own)
+            with deferred_interrupt() as own.interrupted, limits.enforcing(own):
+                solve = _Solve(plan, bracket, controls, stack)
+                status = solve.iterate(own)
         except limits.Stop as stop:
             status = stop.status
         except KeyboardInterrupt:
-            if not solve.rows:
+            if not own.has_answer:
                 raise
             status = Status.INTERRUPTED
-        with limits.enforcing(replace(own, interrupted=threading.Event(), has_answer=False)):
+        with limits.enforcing(controls.new_limits()):
             solve.take_last_point()
-        result = solve.finish(status)
-    if result.status == Status.UNBOUNDED:
-        warnings.warn(UNBOUNDED, ConvergenceWarning, users_frame())
-    elif result.status != Status.OPTIMAL:
-        advice = SKETCH_ADVICE if status == Status.STALLED and result.oracle == "sketch" else ADVICE[result.status]
-        message = f"Ended as '{result.status}' with a gap of {result.gap:.3g}, above the tolerance"
-        warnings.warn(f"{message} of {bracket.tolerance:.3g}. {advice}", ConvergenceWarning, users_frame())
+            with limits.proving():
+                result = solve.finish(status)
+    if message := _message(result, bracket):
+        warnings.warn(message, ConvergenceWarning, users_frame())
     return result
+
+
+def _message(result: Result, bracket: Bracket) -> str | None:
+    if bracket.crossed:
+        return CROSSED.format(lower=result.lower, upper=result.upper)
+    if result.status in (Status.OPTIMAL, Status.UNBOUNDED):
+        return UNBOUNDED if result.status == Status.UNBOUNDED else None
+    ending = (
+        f"Ended as '{result.status}' with a gap of {result.gap:.3g}, above the tolerance of {bracket.tolerance:.3g}."
+    )
+    hurried = [HURRIED] if bracket.proof and bracket.proof.hurried else []
+    return " ".join([ending, *hurried, ADVICE.get(result.status) or bracket.oracle.stall_advice()])
 
 
 class _Solve:
@@ -116,16 +129,14 @@ class _Solve:
                 own.interrupted.set()
 
             if checked and bracket.worth_proving:
-                with limits.enforcing(None):
-                    bracket.certify()
-                if bracket.closed:
-                    return Status.OPTIMAL
+                bracket.certify()
+                if bracket.closed or bracket.crossed:
+                    return Status.OPTIMAL if bracket.closed else Status.STALLED
             if own.interrupted.is_set():
                 return Status.INTERRUPTED
             if controls.max_iter is not None and t >= controls.max_iter:
                 return Status.ITERATION_LIMIT
             limits.checkpoint()
-        bracket.exhausted = True
         return Status.STALLED
 
     def _report(self, t: int) -> bool:
@@ -167,14 +178,15 @@ class _Solve:
             self._take(Step(rough.x, rough, rough, rough.minorant), checked=True)
             self.rows.append(())
         bracket.certify()
+        assert bracket.proof is not None
         dual = oracle.dual_point(bracket.model) if math.isfinite(bracket.lower) else None
         self.rows[-1] = self._row()
         lower, upper, seconds, calls, *rest = np.array(self.rows).T
         return Result(
-            x=bracket.best.x.copy(),
-            lower=float(min(bracket.lower, bracket.upper)),  # only an inaccurate `fun` can make them cross
-            upper=float(bracket.upper),
-            status=Status.OPTIMAL if bracket.closed else status,
+            x=bracket.proof.x.copy(),
+            lower=float(bracket.lower),
+            upper=float(bracket.proof.upper),
+            status=Status.OPTIMAL if bracket.closed else Status.STALLED if bracket.crossed else status,
             iterations=len(self.rows) - 1,
             oracle_calls=oracle.calls,
             seconds=float(seconds[-1]),
@@ -182,5 +194,6 @@ class _Solve:
             dual=dual,
             method=self.plan.method,
             oracle=oracle.name,
-            failure_probability=bracket.doubt,
+            failure_probability=bracket.proof.failure_probability,
+            engine=bracket.engine or self.plan.engine,
         )

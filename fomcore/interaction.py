@@ -8,7 +8,28 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from numba.core import event
+
 BAR_DELAY = 2.0
+COMPILING = "fomcore is compiling its kernels, which can take half a minute. They are cached for later runs."
+
+
+class _CompilationNotice(event.Listener):
+    """Numba announces a compilation only if it has found nothing in its cache."""
+
+    given = False
+
+    def on_start(self, announced: Any) -> None:
+        module = announced.data["dispatcher"].py_func.__module__ or ""
+        if not self.given and module.startswith(f"{__package__}."):
+            self.given = True
+            print(COMPILING, file=sys.stderr, flush=True)
+
+    def on_end(self, announced: Any) -> None:
+        pass
+
+
+_notice = _CompilationNotice()
 
 
 @contextmanager
@@ -34,14 +55,20 @@ def deferred_interrupt() -> Iterator[threading.Event]:
 
 @contextmanager
 def progress_bar(wanted: bool | None) -> Iterator[Any]:
-    """Unasked, the bar appears only in a terminal or a notebook, and only once a solve proves long."""
+    """Unasked, the bar appears only in a terminal or a notebook, and only once a solve proves long.
+
+    Wherever it may appear, the first compilation is announced.
+    """
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     if not (watched if wanted is None else wanted):
         yield None
         return
     from tqdm import tqdm
 
-    with tqdm(desc="solving", delay=0 if wanted else BAR_DELAY, leave=bool(wanted)) as bar:
+    with (
+        event.install_listener("numba:compile", _notice),
+        tqdm(desc="solving", delay=0 if wanted else BAR_DELAY, leave=bool(wanted)) as bar,
+    ):
         yield bar
 
 

@@ -7,15 +7,17 @@ import math
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from . import threads
 from .result import Status
 
 # Work may start if it should end within this much past the limit: a share of the limit, and seconds.
 GRACE_SHARE, GRACE_SECONDS = 0.05, 0.4
+PROOF_SHARE, PROOF_SECONDS = 0.1, 0.5  # likewise for a proof, which comes after the last step
+INSTANT = 0.05  # seconds of a proof that are granted however late it is
 FLOPS = 4e10  # of dense products on a nominal machine, to foresee how long they take
 
 
@@ -30,20 +32,38 @@ class Stop(Exception):
 class Limits:
     started: float
     seconds: float
-    interrupted: threading.Event
+    interrupted: threading.Event = field(default_factory=threading.Event)
     has_answer: bool = False  # until then, only work that is far too long is refused
+    proving: bool = False  # a proof keeps to the limit by choosing its route, and is not stopped
 
 
 _current: ContextVar[Limits | None] = ContextVar("limits", default=None)
 
 
 @contextmanager
-def enforcing(limits: Limits | None) -> Iterator[None]:
+def enforcing(limits: Limits) -> Iterator[None]:
     token = _current.set(limits)
+    waiting = threads.STOP_WAITING.set(lambda: _remaining(limits) <= 0 or limits.interrupted.is_set())
     try:
         yield
     finally:
+        threads.STOP_WAITING.reset(waiting)
         _current.reset(token)
+
+
+def proving() -> AbstractContextManager[None]:
+    limits = _current.get()
+    return nullcontext() if limits is None else enforcing(replace(limits, proving=True))
+
+
+def seconds_for_proof() -> float:
+    if (limits := _current.get()) is None:
+        return math.inf
+    return max(_remaining(limits) + PROOF_SHARE * limits.seconds + PROOF_SECONDS, INSTANT)
+
+
+def is_too_late_for_proof() -> bool:
+    return seconds_for_proof() <= INSTANT
 
 
 def _remaining(limits: Limits) -> float:
@@ -61,7 +81,7 @@ def allows(seconds: float) -> bool:
 def checkpoint(seconds: float = 0.0) -> None:
     """Stop here if a limit is reached, or if the next piece of work, of about `seconds`, cannot end in time."""
     threads.follow_load()
-    if (limits := _current.get()) is None:
+    if (limits := _current.get()) is None or limits.proving:
         return
     if limits.has_answer and limits.interrupted.is_set():
         raise Stop(Status.INTERRUPTED)

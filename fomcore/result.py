@@ -1,13 +1,32 @@
 """What a solve returns."""
 
 import html
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from enum import StrEnum
 from typing import Any
 
 import numpy as np
 
 from .arrays import Array
+
+DIGITS = 12  # of a printed bound
+
+
+def rounded_down(bound: float) -> str:
+    return _rounded(bound, ROUND_FLOOR)
+
+
+def rounded_up(bound: float) -> str:
+    return _rounded(bound, ROUND_CEILING)
+
+
+def _rounded(bound: float, direction: str) -> str:
+    rounded = (
+        float(Context(DIGITS, direction).create_decimal_from_float(float(bound))) if math.isfinite(bound) else bound
+    )
+    return f"{rounded:.{DIGITS}g}"  # so few digits come back from a double unchanged
 
 
 class Status(StrEnum):
@@ -78,6 +97,7 @@ class Result:
     method: str
     oracle: str
     failure_probability: float
+    engine: str = field(default="", kw_only=True)
 
     @property
     def gap(self) -> float:
@@ -85,15 +105,15 @@ class Result:
 
     def summary(self) -> dict[str, str]:
         """The rows that a result prints."""
-        doubt = f"the bound at x is not proved: it fails with probability under {self.failure_probability:.1e}"
+        caution = f"the bound at x is not proved: it fails with probability under {self.failure_probability:.1e}"
         return {
             "status": str(self.status),
-            "lower": f"{self.lower:.12g}",
-            "upper": f"{self.upper:.12g}",
-            **({"caution": doubt} if self.failure_probability else {}),
+            "lower": rounded_down(self.lower),
+            "upper": rounded_up(self.upper),
+            **({"caution": caution} if self.failure_probability else {}),
             "gap": f"{self.gap:.3g}",
             "x": np.array2string(self.x, formatter={"float": "{:.4g}".format}, threshold=8, max_line_width=200),
-            "method": f"{self.method}, {self.oracle} oracle",
+            "method": f"{self.method}, {self.engine} engine, {self.oracle} oracle",
             "work": f"{self.iterations} iterations, {self.oracle_calls} oracle calls, {self.seconds:.3g} s",
         }
 

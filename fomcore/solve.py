@@ -1,27 +1,28 @@
-"""`solve` and `minimize`: check the options, and pair a method with an oracle."""
+"""`solve` and `minimize`: check the options, and pair an engine with an oracle."""
 
 import math
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import theory
+from . import limits, theory
 from .arrays import Array, Function, as_choice, as_integer, as_number
-from .domains import Box, Domain
-from .domains.protocol import check_domain, check_start
+from .bracket import Bracket
+from .checker.functions import FunctionChecker
+from .domains import Box, ConvexSet, Domain
+from .domains.base import as_convex_set
+from .domains.checks import check_domain, check_start
 from .driver import Controls, Plan, run
-from .engines.choice import choose_engine, choose_oracle
-from .methods.backtracking import backtracking, first_guess
-from .methods.bracket import Bracket, until_stalled
-from .methods.paper.accelerated import Rule
-from .methods.paper.options import Weights, checks_of, off_boundary, paper_method
-from .methods.protocol import Objective, Step
-from .methods.staged import PATIENCE, smoothing_range
+from .engines.choice import engines_for, in_turn
+from .engines.paper.accelerated import Rule
+from .engines.paper.options import ENGINE, Weights, checks_of, paper_method
+from .engines.staged import PATIENCE, smoothing_range
+from .engines.stalls import until_stalled
+from .engines.task import FunctionTask, Task
 from .oracles.function import FunctionOracle
-from .problems.saddle import SaddleProblem
+from .problems.saddle import SaddleProblem, check_problem
 from .result import Progress, Result
 
 ORACLES = ("auto", "exact", "sketch", "eigenpairs")
@@ -65,40 +66,39 @@ def solve(
     alpha, kappa, gamma, smoothing: the paper's α, κ, γ_t (a function of t, or a sequence) and μ.
     guard: False takes L̄_t exactly as the paper prints it, even where its numerator is only rounding.
     """
-    controls = Controls(max_iter, time_limit, callback, progress, time.perf_counter())
-    if not isinstance(problem, SaddleProblem):
-        raise TypeError(
-            f"problem must be an EigenvalueProblem, MatrixGame or SaddleProblem, not {type(problem).__name__}"
-        )
+    controls = Controls(max_iter, time_limit, callback, progress)
+    domain = check_problem(problem).feasible_set
     paper = paper_method(method, alpha, kappa, gamma, guard)
     rtol, atol = _tolerances(rtol, atol)
-    start = None if x0 is None else check_start(problem.domain, x0)
+    start = None if x0 is None else check_start(domain, x0)
     oracle, seed = as_choice("oracle", oracle, ORACLES), as_integer("seed", seed)
     if paper is None:
         if smoothing is not None:
             raise ValueError(f"smoothing is for the paper's methods; method={method!r} chooses μ itself")
-        chosen, engine = choose_engine(problem, str(method), oracle, seed, bool(return_dual))
-        bracket = Bracket(chosen, problem.domain, rtol, atol)
-        return run(Plan(str(method), engine(start, bracket), problem.domain.center), bracket, controls)
+        return _by_engines(
+            Task(problem, str(method), oracle, seed, bool(return_dual)), domain, start, (rtol, atol), controls
+        )
 
     if not guard and oracle not in ("auto", "exact"):
         raise ValueError(f"guard=False needs exact values, which oracle={oracle!r} cannot give; use oracle='exact'")
-    atol = _paper_tolerance(problem, paper.name, rtol, atol)
-    smoothed = choose_oracle(problem, oracle if guard else "exact", atol, seed, bool(return_dual))
-    bracket = Bracket(smoothed, problem.domain, rtol, atol)
+    with limits.enforcing(controls.new_limits()):  # the norms may have to wait for another thread
+        atol = _paper_tolerance(problem, paper.name, rtol, atol)
+        smoothed = Task(problem, paper.name, oracle if guard else "exact", seed, bool(return_dual), atol).general_oracle
+        operator_norm = problem.operator_norm
+    bracket = Bracket(smoothed, domain, rtol, atol)
     assert problem.f1_lipschitz is not None
     if smoothing is None:
         smoothing = theory.smoothing_for_accuracy(atol, smoothing_range(problem.dual_range))
     smoothing = as_number("smoothing", smoothing, positive=True)
-    lipschitz = theory.smoothed_lipschitz(smoothing, problem.operator_norm, problem.f1_lipschitz) or atol
-    worst_case = theory.hybrid_iterations(atol / 2, lipschitz, problem.domain.max_distance)
+    lipschitz = theory.smoothed_lipschitz(smoothing, operator_norm, problem.f1_lipschitz) or atol
+    worst_case = theory.hybrid_iterations(atol / 2, lipschitz, domain.max_distance)
     # The gap of the original method rests for a long time at first, so patience follows the worst case.
     patience = {
         kind: rest + (worst_case // 8 if kind == "sketch" else 2 * worst_case) for kind, rest in PATIENCE.items()
     }
-    steps = paper.steps(smoothed.smoothed(smoothing), problem.domain, lipschitz, start)
-    steps = until_stalled(steps, bracket, smoothed, patience)
-    return run(Plan(paper.name, steps, problem.domain.center, checks_of(paper.name)), bracket, controls)
+    steps = paper.steps(smoothed.smoothed(smoothing), domain, lipschitz, start)
+    steps = until_stalled(steps, bracket, patience)
+    return run(Plan(paper.name, ENGINE, steps, domain.center, checks_of(paper.name)), bracket, controls)
 
 
 def minimize(
@@ -128,32 +128,33 @@ def minimize(
     norm: the paper's methods need it, "auto" and "backtracking" do not. The options are those of `solve`,
     but with no μ to fix, every method takes rtol and checks the gap at every iteration.
     """
-    controls = Controls(max_iter, time_limit, callback, progress, time.perf_counter())
+    controls = Controls(max_iter, time_limit, callback, progress)
     paper = paper_method(method, alpha, kappa, gamma, guard)
     as_choice("oracle", oracle, ("auto", "exact"))
     takes_size = x0 is not None and isinstance(domain, Box) and domain.any_size
-    domain = check_domain("domain", domain, np.asarray(x0).size if takes_size else None)
-    start = None if x0 is None else check_start(domain, x0)
+    feasible = as_convex_set(check_domain("domain", domain, np.asarray(x0).size if takes_size else None))
+    start = None if x0 is None else check_start(feasible, x0)
     if lipschitz is not None:
         lipschitz = as_number("lipschitz", lipschitz, positive=True)
-    function = FunctionOracle(fun, domain, lipschitz)
-    bracket = Bracket(function, domain, *_tolerances(rtol, atol))
+    function, tolerances = FunctionOracle(FunctionChecker(fun, feasible), lipschitz), _tolerances(rtol, atol)
     if paper is None:
-        steps = until_stalled(_descend(function.smoothed(), domain, start), bracket, function, PATIENCE)
-        return run(Plan(str(method), steps, domain.center), bracket, controls)
+        return _by_engines(FunctionTask(function, feasible, str(method)), feasible, start, tolerances, controls)
     if lipschitz is None:
         raise ValueError(f"method={paper.name!r} needs lipschitz; method='backtracking' does without")
-    steps = paper.steps(function.smoothed(), domain, lipschitz, start)
-    steps = until_stalled(steps, bracket, function, {"exact": 100_000})
-    return run(Plan(paper.name, steps, domain.center, lambda t: True), bracket, controls)
+    bracket = Bracket(function, feasible, *tolerances)
+    steps = until_stalled(paper.steps(function.smoothed(), feasible, lipschitz, start), bracket, {"exact": 100_000})
+    return run(Plan(paper.name, ENGINE, steps, feasible.center, lambda t: True), bracket, controls)
 
 
-def _descend(objective: Objective, domain: Domain, start: Array | None) -> Iterator[Step]:
-    at_x = objective(domain.center if start is None else start)
-    yield Step(at_x.x, at_x, at_x, at_x.minorant)
-    if start is not None:
-        at_x = objective(off_boundary(domain, start))
-    yield from backtracking(objective, domain, at_x, first_guess(domain, at_x))
+def _by_engines(
+    task: Task | FunctionTask, domain: ConvexSet, start: Array | None, tolerances: tuple[float | None, float | None],
+    controls: Controls,
+) -> Result:  # fmt: skip
+    with limits.enforcing(controls.new_limits()):  # preparing may have to wait for another thread
+        engines = engines_for(task)
+        bracket = Bracket(engines[0].oracle(task), domain, *tolerances)
+    plan = Plan(task.method, engines[0].name, in_turn(engines, task, start, bracket), domain.center)
+    return run(plan, bracket, controls)
 
 
 def _tolerances(rtol: float | None, atol: float | None) -> tuple[float | None, float | None]:

@@ -2,15 +2,17 @@
 
 The idle threads of Numba and of BLAS spin for a while, so two full pools on the same cores lose to either
 alone, whether they are in one process or in two. Work therefore names the pool that gets the cores, the
-other runs on one thread, and the favoured one shrinks while the machine is busy.
+other runs on one thread, and the favoured one shrinks while the machine is busy. Numba's threads start only
+when they are first favoured.
 """
 
 import multiprocessing
 import os
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Literal
@@ -19,6 +21,8 @@ import numba
 import psutil
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
+
+from . import kernels
 
 Pool = Literal["numba", "blas", "neither"]
 LOAD_WINDOW = 0.1  # seconds; the system counts in hundredths
@@ -32,12 +36,15 @@ class _State:
     # BLAS limits hold for the whole process, and Numba's workqueue layer aborts if two threads enter it.
     turn: threading.RLock = field(default_factory=threading.RLock)
     favoured: list[Pool] = field(default_factory=list)
-    budget: tuple[int, int] = (1, 1)  # the threads of Numba and of BLAS outside the outermost `favour`
+    budget: dict[Pool, int] = field(default_factory=dict)  # threads outside the outermost `favour`
+    cap: int = 2**30
     sample: tuple[float, float] = (-STALE_WINDOW, 0.0)  # when, and the seconds that others had used by then
     free_cores: int = 2**30
 
 
 _state = _State()
+# Says when to stop waiting for another thread, and go on with serial kernels and the BLAS limits as they are.
+STOP_WAITING: ContextVar[Callable[[], bool]] = ContextVar("stop_waiting", default=lambda: False)
 
 
 def _start_afresh() -> None:
@@ -54,8 +61,13 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def numba_threads() -> int:
-    """Numba's first use of its threads fixes the start method of `multiprocessing`, which this undoes."""
+def most_threads() -> int:
+    """For work that brings threads of its own."""
+    return min(numba.config.NUMBA_NUM_THREADS, _state.cap)  # type: ignore[attr-defined]
+
+
+def _start_numba() -> int:
+    """Its thread count. Starting fixes the start method of `multiprocessing`, which this undoes."""
     unset = multiprocessing.get_start_method(allow_none=True) is None
     count = numba.get_num_threads()
     if unset:
@@ -64,37 +76,42 @@ def numba_threads() -> int:
 
 
 @contextmanager
-def _limited(numba_count: int, blas_count: int) -> Iterator[None]:
-    before = numba_threads()
-    numba.set_num_threads(numba_count)
-    try:
-        with _blas().limit(limits=blas_count):
-            yield
-    finally:
-        numba.set_num_threads(before)
-
-
-@contextmanager
 def at_most(count: int) -> Iterator[None]:
     """Limit both pools."""
-    with _state.turn, _limited(min(count, numba_threads()), count):
-        yield
+    with _state.turn, _blas().limit(limits=count):
+        before, _state.cap = _state.cap, count
+        try:
+            yield
+        finally:
+            _state.cap = before
 
 
 @contextmanager
 def favour(pool: Pool) -> Iterator[None]:
     """Give one pool the threads that it had outside the outermost `favour`, and the other one thread."""
-    with _state.turn:
-        if not _state.favoured:
-            _state.budget = numba_threads(), min((library["num_threads"] for library in _blas().info()), default=1)
-        if pool != "neither":
-            _measure_load()
-        _state.favoured.append(pool)
-        try:
-            with _limited(*_shares(pool)):
-                yield
-        finally:
-            _state.favoured.pop()
+    with ExitStack() as undo:
+        if _take_turn():
+            undo.callback(_state.turn.release)
+            if not _state.favoured:
+                _state.budget = {"blas": min((library["num_threads"] for library in _blas().info()), default=1)}
+            if pool != "neither":
+                _measure_load()
+            _state.favoured.append(pool)
+            undo.callback(_state.favoured.pop)
+            undo.enter_context(_blas().limit(limits=_share("blas")))
+            undo.callback(kernels.THREADED.reset, kernels.THREADED.set(pool == "numba" and kernels.may_use_threads()))
+            if kernels.THREADED.get():
+                undo.callback(numba.set_num_threads, count := _start_numba())
+                _state.budget.setdefault("numba", count)
+                numba.set_num_threads(_share("numba"))
+        yield
+
+
+def _take_turn() -> bool:
+    while not _state.turn.acquire(timeout=0 if STOP_WAITING.get()() else 0.02):
+        if STOP_WAITING.get()():
+            return False
+    return True
 
 
 def safe_for(rows: int) -> AbstractContextManager[None]:
@@ -107,16 +124,15 @@ def follow_load() -> None:
     if _state.turn.acquire(blocking=False):
         try:
             if _state.favoured and _state.favoured[-1] != "neither" and _measure_load():
-                numba_count, blas_count = _shares(_state.favoured[-1])
-                numba.set_num_threads(numba_count)
-                _blas().limit(limits=blas_count)
+                _blas().limit(limits=_share("blas"))
+                if kernels.THREADED.get():
+                    numba.set_num_threads(_share("numba"))
         finally:
             _state.turn.release()
 
 
-def _shares(pool: Pool) -> tuple[int, int]:
-    numba_count, blas_count = (min(count, _state.free_cores) for count in _state.budget)
-    return numba_count if pool == "numba" else 1, blas_count if pool == "blas" else 1
+def _share(pool: Pool) -> int:
+    return min(_state.budget[pool], _state.free_cores, _state.cap) if _state.favoured[-1] == pool else 1
 
 
 def _measure_load() -> bool:

@@ -12,8 +12,8 @@ from support import ROOT, assert_brackets, unfinished
 
 import fomcore
 from fomcore import limits, threads
+from fomcore.checker import dense
 from fomcore.oracles import exact, hessian
-from fomcore.proofs import dense
 
 
 def python(program, folder=ROOT, **environment):
@@ -98,11 +98,11 @@ def test_everything_runs_without_the_compiler():
     program = """
 import numpy as np, fomcore
 from fomcore import applications
-from fomcore.engines import choice
+from fomcore.engines import task
 problem, ring = fomcore.random_problem(12, 3, "gaussian", 0.5), np.roll(np.eye(7), 1, 0) + np.roll(np.eye(7), -1, 0)
 results = [fomcore.solve(problem, rtol=1e-6), fomcore.solve(problem, oracle="sketch", rtol=0.3)]
 results.append(fomcore.solve(problem, "hybrid", atol=0.3))
-choice.DEAR_NEWTON_STEP = 0
+task.DEAR_NEWTON_STEP = 0
 results += [applications.max_cut_bound(ring), applications.lovasz_theta(ring), applications.select_edges(ring, 6)]
 print(*(result.status for result in results))
 """

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_info
 
 import fomcore
 from fomcore import solve
+from fomcore.result import rounded_up
 
 
 @pytest.fixture(scope="module")
@@ -118,7 +119,7 @@ def test_bad_options_are_named(problem, options, message):
 def test_a_result_is_frozen_prints_plots_and_pickles(solved):
     with pytest.raises(dataclasses.FrozenInstanceError):
         solved.lower = 0
-    assert f"{solved.upper:.12g}" in repr(solved) and "optimal" in solved._repr_html_()
+    assert rounded_up(solved.upper) in repr(solved) and "optimal" in solved._repr_html_()
     assert np.array_equal(solved.plot(Figure().subplots()).lines[0].get_ydata(), solved.history.gap)
     assert pickle.loads(pickle.dumps(solved)).gap == solved.gap
 

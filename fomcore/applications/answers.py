@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..bracket import DEFAULT_RTOL
+from ..engines.paper.options import OUR_METHODS
 from ..interaction import users_frame
-from ..methods.bracket import DEFAULT_RTOL
-from ..methods.paper.options import OUR_METHODS
 from ..problems.eigenvalue import EigenvalueProblem
 from ..problems.saddle import SaddleProblem
 from ..result import Result
@@ -19,15 +19,20 @@ from ..solve import solve
 
 def minimise(problem: SaddleProblem, options: dict[str, Any], least: float, most: float) -> Result:
     """The optimum is known to lie between `least` and `most`, so no bound that is reported is worse."""
-    return _translated(problem, options, 1, least, most)
+    return _translated(problem, _relative(options), 1, least, most)
 
 
 def maximise(negated: SaddleProblem, options: dict[str, Any], most: float, positive: bool = True) -> Result:
     """A least eigenvalue between 0 and `most`, as the largest one of the negated matrices."""
+    return _translated(negated, _relative(options) if positive else options, -1, 0.0, most)
+
+
+def _relative(options: dict[str, Any]) -> dict[str, Any]:
+    """Where the optimum is known not to be 0, bounds that enclose 0 must never pass for an answer."""
     no_tolerance = options.get("rtol") is None and options.get("atol") is None
-    if positive and no_tolerance and options.get("method", "auto") in OUR_METHODS:
-        options = options | {"rtol": DEFAULT_RTOL}  # so that bounds which enclose 0 never pass for an answer
-    return _translated(negated, options, -1, 0.0, most)
+    return (
+        options | {"rtol": DEFAULT_RTOL} if no_tolerance and options.get("method", "auto") in OUR_METHODS else options
+    )
 
 
 def _translated(problem: SaddleProblem, options: dict[str, Any], sign: int, least: float, most: float) -> Result:
@@ -51,7 +56,15 @@ def known(value: float, x: Array, dual: Array, options: dict[str, Any]) -> Resul
     bounds = np.full(len(result.history), value)
     history = replace(result.history, lower=bounds, upper=bounds)
     dual = dual / np.linalg.norm(dual)
-    return replace(result, x=x, lower=value, upper=value, history=history, dual=None if result.dual is None else dual)
+    return replace(
+        result,
+        x=x,
+        lower=value,
+        upper=value,
+        history=history,
+        dual=None if result.dual is None else dual,
+        engine="closed-form",
+    )
 
 
 def explain(message: str) -> None:

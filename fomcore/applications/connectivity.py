@@ -1,7 +1,6 @@
 """Make a graph as well connected as can be: the largest λ_2 of its Laplacian, over weights or over edges."""
 
 import math
-import time
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,11 +8,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import ROUNDING, Array, as_integer
+from ..arrays import Array, as_integer
+from ..checker.rounding import above, gamma
 from ..domains import CappedSimplex, Domain, Simplex
 from ..graph import Edges, Graph, as_edges
 from ..problems.eigenvalue import EigenvalueProblem
-from ..problems.implicit import Filled
+from ..problems.implicit import SparsePlusConstant
 from ..result import Result, Status
 from ..storage.stack import stack_of_entries
 from .answers import explain, known, maximise
@@ -44,7 +44,7 @@ def algebraic_connectivity(adjacency: Any, **options: Any) -> EdgeResult:
     graph, domain = replace(graph, weights=np.ones(m)), Simplex(m)
     most = 2 / (n - 1)  # the trace is 2
     result = _if_disconnected(graph, domain, options)
-    result = result or maximise(_negated(graph, None, domain, most), options, most * (1 + ROUNDING))
+    result = result or maximise(_negated(graph, None, domain, most), options, above(most))
     return EdgeResult(**vars(result), edges=graph.ends, nodes=graph.nodes)
 
 
@@ -67,10 +67,10 @@ def select_edges(candidates: Any, budget: int, fixed: Any = None, **options: Any
         chosen, achieved = np.argsort(-free.weights, kind="stable")[:budget], 0.0
     else:
         problem = _negated(free, kept, domain, most)
-        result = maximise(problem, options if m else options | {"x0": None}, most * (1 + ROUNDING))
+        result = maximise(problem, options if m else options | {"x0": None}, above(most, gamma(len(whole.ends)) * most))
         limit = 0 if result.status == Status.INTERRUPTED else options.get("time_limit")
-        deadline = math.inf if limit is None else time.perf_counter() + 1.1 * limit - result.seconds
-        chosen, achieved = select_from(problem, free, kept, result.x[:m], budget, options.get("seed", 0), deadline)
+        left = math.inf if limit is None else max(limit - result.seconds, 0.0)
+        chosen, achieved = select_from(problem, free, kept, result.x[:m], budget, options.get("seed", 0), left)
     return SelectionResult(
         **vars(replace(result, x=result.x[:m])), edges=free.ends, nodes=free.nodes,
         selected=free.ends[np.sort(chosen)], achieved=min(achieved, result.upper),
@@ -81,7 +81,7 @@ def _together(first: Edges, second: Edges) -> Edges:
     return replace(first, ends=np.vstack([first.ends, second.ends]), weights=np.append(first.weights, second.weights))
 
 
-def _negated(free: Edges, kept: Edges | None, domain: Domain, most: float) -> Filled:
+def _negated(free: Edges, kept: Edges | None, domain: Domain, most: float) -> SparsePlusConstant:
     """Minus the Laplacians, with the eigenvalue 0 of the ones moved to twice the `most` that λ_2 can be."""
     n, m = len(free.nodes), domain.center.size
     groups = []
@@ -89,8 +89,15 @@ def _negated(free: Edges, kept: Edges | None, domain: Domain, most: float) -> Fi
         if graph is not None:
             (i, j), weights = graph.ends.T, graph.weights
             groups += [(owners, i, i, -weights), (owners, j, j, -weights), (owners, i, j, weights)]
-    problem = EigenvalueProblem.from_stack(stack_of_entries(n, m + 1, *groups), n, domain)
-    return Filled(problem, -2 * most / n, laplacian=True)
+    # The fixed edges are added up in the offset. A node's d edges round its diagonal entry d times.
+    error = 0.0
+    if kept is not None:
+        ends = kept.ends.reshape(-1)
+        error = float(
+            (gamma(np.bincount(ends, minlength=n) + 0.0) * np.bincount(ends, kept.weights.repeat(2), n)).max()
+        )
+    problem = EigenvalueProblem.from_stack(stack_of_entries(n, m + 1, *groups), n, domain, 2 * error)
+    return SparsePlusConstant(problem, -2 * most / n, laplacian=True)
 
 
 def _if_disconnected(graph: Edges, domain: Domain, options: dict[str, Any]) -> Result | None:

@@ -1,13 +1,11 @@
 """From the shares of a design to whole numbers of runs: rounding, then exchanges of single runs."""
 
-import math
-
 import numpy as np
 from scipy import linalg
 
 from .. import threads
 from ..arrays import Array
-from ..oracles.outer import OuterOracle
+from ..checker.designs import DesignChecker
 from ..problems.implicit import OuterProducts
 from .sampling import systematic_sample
 
@@ -64,4 +62,4 @@ def counts_from(problem: OuterProducts, shares: Array, runs: int) -> tuple[Array
         plans = [plan for start in starts[: SEARCHED if n <= 12 else 1] for plan in exchanged(start)]
         counts = np.zeros(shares.size, int)
         counts[pool] = min(plans, key=lambda plan: spectra(plan)[0, 0])
-        return counts, -OuterOracle(problem, False).compute(counts / runs, math.nan, 0).upper + 0.0
+        return counts, -DesignChecker(problem).upper_bound(counts / runs).upper + 0.0

@@ -26,11 +26,11 @@ def cut_from(adjacency: sparse.csr_array, factor: Array, generator: np.random.Ge
     # A flip changes a node's edges by about this much. Far hotter, and the search would forget its start.
     typical = float(np.median(np.sqrt((adjacency * adjacency).sum(axis=1))[np.diff(adjacency.indptr) > 0]))
     sweeps = min(SWEEPS, int(MOST_VISITS / SEARCHED / (4 * n + adjacency.nnz)))
-    luck, found = generator.standard_exponential(2 * n + 10_000), []
+    random_draws, found = generator.standard_exponential(2 * n + 10_000), []
     for k, signs in enumerate(starts):
         cooling = typical * np.linspace(0.35, 0.05, sweeps if k < SEARCHED else 0)
         for temperatures in (np.empty(0), cooling):  # plain descent first, since annealing may end lower
-            graphs.anneal(*arrays, signs, temperatures, luck)
+            graphs.anneal(*arrays, signs, temperatures, random_draws)
             found.append(signs.copy())
     best = min(found, key=agreement)
     return best != best[0]

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import ROUNDING, Array, as_integer
+from ..arrays import Array, as_integer
+from ..checker.rounding import above
 from ..problems.implicit import OuterProducts
 from ..result import Result
 from ..storage.tables import as_table
@@ -41,7 +42,7 @@ def e_optimal_design(points: Any, runs: int | None = None, **options: Any) -> De
     if problem.null.size:
         explain(f"The design is singular, so λ_min is 0 whatever the shares: {_dependence(problem, names)}.")
     most = float(np.maximum(rows.max(axis=0), -rows.min(axis=0)).min()) ** 2  # no eigenvalue exceeds the diagonal
-    result = maximise(problem, options, most * (1 + ROUNDING), positive=not problem.null.size)
+    result = maximise(problem, options, above(most), positive=not problem.null.size)
     counts, achieved = (None, None) if runs is None else counts_from(problem, result.x, runs)
     return DesignResult(**vars(result), counts=counts, achieved=achieved)
 

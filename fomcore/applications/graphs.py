@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import ROUNDING, Array
+from ..arrays import Array
+from ..checker.rounding import above, below, gamma, sum_above, sum_below
 from ..domains import Box, Simplex
 from ..graph import as_edges
 from ..problems.eigenvalue import EigenvalueProblem
-from ..problems.implicit import Filled
+from ..problems.implicit import SparsePlusConstant
 from ..result import Result
 from ..storage.stack import stack_of_entries
 from .answers import known, minimise
@@ -46,7 +47,7 @@ def max_cut_bound(adjacency: Any, **options: Any) -> CutResult:
     """
     graph = as_edges("adjacency", adjacency)
     n, (rows, columns), weights = len(graph.nodes), graph.ends.T, graph.weights
-    most, allowance = float(weights[weights > 0].sum()), ROUNDING * float(np.abs(weights).sum())
+    most = sum_above(weights[weights > 0])
     if not most:
         result = known(0.0, np.full(n, 1 / n), np.ones((n, 1)), options)
         return CutResult(**vars(result), cut=np.zeros(n, bool), cut_weight=0.0, nodes=graph.nodes)
@@ -55,21 +56,27 @@ def max_cut_bound(adjacency: Any, **options: Any) -> CutResult:
     degrees = quarter.sum(axis=1)
     # By duality it is the least n·λ_max(C + Diag(u)) with Σ u = 0. The best u has no entry above
     # λ_max(C) − min C_ii, so u = room·(1 − n·x) for an x on the simplex.
-    room = float((degrees + abs(quarter).sum(axis=1)).max() - degrees.min())
+    sizes = abs(quarter).sum(axis=1)
+    degree_error = 0.0 if _adds_exactly(weights) else float((gamma(np.diff(quarter.indptr) + 0.0) * sizes).max())
+    room = above(float((degrees + sizes).max()), -float(degrees.min()), 4 * degree_error)
     offset = (n, each, each, n * (degrees + room)), (n, rows, columns, -n * weights / 4)
-    stack = stack_of_entries(n, n + 1, (each, each, each, -n * n * room), *offset)
-    problem = EigenvalueProblem.from_stack(stack, n, Simplex(n))
-    least = max(float(weights.sum()) / 2 - allowance, 0.0)
-    result = minimise(problem, options | {"return_dual": True}, least, most * (1 + ROUNDING))
+    stack = stack_of_entries(n, n + 1, (each, each, each, -n * (n * room)), *offset)
+    error = n * (degree_error + gamma(2) * (2 * float(sizes.max()) + 2 * room))
+    problem = EigenvalueProblem.from_stack(stack, n, Simplex(n), error)
+    result = minimise(problem, options | {"return_dual": True}, max(sum_below(weights) / 2, 0.0), most)
 
     assert result.dual is not None
     cut = cut_from(graph.adjacency, result.dual, np.random.default_rng(options.get("seed", 0)))
     weight = math.fsum(weights[cut[rows] != cut[columns]])
-    if weight - allowance > result.lower:  # a cut is a feasible X too
-        result.history.lower[-1] = weight - allowance
-        result = replace(result, lower=weight - allowance, dual=np.where(cut, 1.0, -1.0)[:, None] / n**0.5)
+    if below(weight) > result.lower:  # a cut is a feasible X too
+        result.history.lower[-1] = below(weight)
+        result = replace(result, lower=below(weight), dual=np.where(cut, 1.0, -1.0)[:, None] / n**0.5)
     result = result if options.get("return_dual") else replace(result, dual=None)
     return CutResult(**vars(result), cut=cut, cut_weight=weight, nodes=graph.nodes)
+
+
+def _adds_exactly(weights: Array) -> bool:
+    return bool((weights == np.round(weights)).all() and np.abs(weights).sum() < 2.0**50)
 
 
 def lovasz_theta(adjacency: Any, **options: Any) -> EdgeResult:
@@ -84,5 +91,5 @@ def lovasz_theta(adjacency: Any, **options: Any) -> EdgeResult:
     else:
         stack = stack_of_entries(n, m + 1, (np.arange(m), rows, columns, 1), (m, rows, columns, -1))
         box = Box(np.full(m, 1 - n), n - 1)  # ϑ·I less that matrix is semidefinite, and ϑ ≤ n
-        result = minimise(Filled(EigenvalueProblem.from_stack(stack, n, box), 1.0), options, 1.0, n)
+        result = minimise(SparsePlusConstant(EigenvalueProblem.from_stack(stack, n, box), 1.0), options, 1.0, n)
     return EdgeResult(**vars(result), edges=graph.ends, nodes=graph.nodes)

@@ -8,11 +8,12 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
-from .. import threads
+from .. import limits, threads
 from ..arrays import Array
+from ..bracket import hint_at
 from ..graph import Edges
 from ..oracles.eigenpairs import EigenpairOracle
-from ..problems.implicit import Filled
+from ..problems.implicit import SparsePlusConstant
 from .answers import explain
 from .sampling import systematic_sample
 
@@ -30,9 +31,10 @@ class _Rated:
 
 
 def select_from(
-    problem: Filled, free: Edges, kept: Edges, shares: Array, budget: int, seed: int, deadline: float
+    problem: SparsePlusConstant, free: Edges, kept: Edges, shares: Array, budget: int, seed: int, seconds: float
 ) -> tuple[Array, float]:
-    """The chosen candidates, and their λ_2. Past the deadline, no further choice is tried."""
+    """The chosen candidates, and their λ_2. After that many seconds, no further choice is tried."""
+    started = time.perf_counter()
     parts, part_of = connected_components(kept.adjacency, directed=False)
     if parts - 1 > budget:
         explain(
@@ -46,14 +48,14 @@ def select_from(
         choice = np.zeros(problem.sparse.m)
         choice[_first_that_join(priorities, joins, parts, budget)] = 1
         at_choice = oracle.evaluate(choice, smoothing)
-        return _Rated(-at_choice.likely, choice[:m], -at_choice.gradient[:m])
+        return _Rated(-at_choice.estimate, choice[:m], -at_choice.gradient[:m])
 
-    with threads.favour("neither"):
+    with limits.enforcing(limits.Limits(started, seconds, proving=True)), threads.favour("neither"):
         best = rated(shares, 1.0)
         smoothing, size = max(best.value, 1e-290) / 10, math.ceil(min(budget, m - budget) / 50)
-        thinning = 1 if oracle.prover.has_small_separators else 5
+        thinning = 1 if oracle.checker.prover.has_small_separators else 5
         for attempt in range(0, SAMPLES + SWAPS if size else 0, thinning):
-            if time.perf_counter() > deadline:
+            if time.perf_counter() > started + seconds:
                 break
             if attempt < SAMPLES:
                 trial = rated(systematic_sample(shares, budget, generator.random()) + shares, smoothing)
@@ -69,10 +71,13 @@ def _confirmed(oracle: EigenpairOracle, choice: Array, smoothing: float) -> floa
     """λ_2 of a choice. Vectors that have not converged overstate it, so there a proved bound takes its place."""
     if oracle.n <= LAPACK_UP_TO:
         laplacian = oracle.stack.pattern.dense(-oracle.entries(choice))
-        return max(float(linalg.eigvalsh(laplacian, subset_by_index=(1, 1))[0]), 0.0)
+        return max(float(linalg.eigvalsh(laplacian)[1]), 0.0)
     for _ in range(REFINEMENTS):
         at_choice = oracle.evaluate(choice, smoothing)
-    estimate, proved = -at_choice.likely, -oracle.certify(at_choice, at_choice.likely * (1 - AGREED))[0]
+        if limits.is_too_late_for_proof():
+            break
+    hint = hint_at(at_choice, at_choice.estimate * (1 - AGREED))
+    estimate, proved = -at_choice.estimate, -oracle.checker.upper_bound(choice, hint).upper
     return max(estimate if proved >= estimate * (1 - 2 * AGREED) else proved, 0.0)
 
 
@@ -86,7 +91,7 @@ def _first_that_join(priorities: Array, joins: Array, parts: int, budget: int) -
 
 
 def _swapped(best: _Rated, size: int, generator: np.random.Generator) -> Array:
-    """Priorities that drop idle edges for strained ones. The gains hold only to first order, so luck has a say."""
+    """Priorities that drop idle edges for strained ones. The gains hold only to first order, so chance has a say."""
     inside, outside = np.flatnonzero(best.choice), np.flatnonzero(best.choice == 0)
     gains, priorities = best.gains * generator.exponential(size=best.gains.size), best.choice.copy()
     priorities[inside[np.argsort(gains[inside])[:size]]] = -1

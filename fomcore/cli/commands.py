@@ -18,6 +18,7 @@ from ..files import load_graph, load_problem
 from ..files.candidates import load_candidates, model_of
 from ..files.sources import listing
 from ..graph import Graph
+from ..result import rounded_up
 from ..solve import solve as solve_problem
 from .output import FAILED, SUCCESS, bounds, check_destination, report, tell_reading
 
@@ -65,7 +66,7 @@ def maxcut(options: Namespace) -> int:
     sides = [[node for node, side in zip(result.nodes, result.cut, strict=True) if side == own] for own in (0, 1)]
     answer = [
         *bounds(result, "the semidefinite bound"),
-        f"cut     weight {result.cut_weight:.12g}; no cut weighs more than {result.upper:.12g}",
+        f"cut     weight {result.cut_weight:.12g}; no cut weighs more than {rounded_up(result.upper)}",
         *(f"side {k}  {len(side):,} node{'s' * (len(side) != 1)}: {listing(side, 8)}" for k, side in enumerate(sides)),
     ]
     rows = zip(result.nodes, result.cut.astype(int).tolist(), strict=True)
@@ -103,7 +104,7 @@ def select(options: Namespace) -> int:
     pairs = _pairs(result, result.selected)
     answer = [
         *bounds(result, "the best λ₂ over shares of edges"),
-        f"choice  λ₂ = {result.achieved:.12g}; no choice reaches more than {result.upper:.12g}",
+        f"choice  λ₂ = {result.achieved:.12g}; no choice reaches more than {rounded_up(result.upper)}",
         f"edges   {len(pairs):,} of {len(result.edges):,}: {listing([f'{a} – {b}' for a, b in pairs])}",
     ]
     rows = ([*pair, float(graph.adjacency[i, j])] for pair, (i, j) in zip(pairs, result.selected, strict=True))

@@ -6,18 +6,22 @@ import numpy as np
 
 from ..arrays import Array, as_integer, as_number
 from ..kernels import iterate
+from .barriers import Barrier, BoxBarrier
+from .base import ConvexSet
 
 
-class CappedSimplex:
+class CappedSimplex(ConvexSet):
     """{0 ≤ x ≤ 1, Σ x_j = total} in m dimensions, with d(x) = total·Σ x_j ln(x_j/center_j) in the 1-norm."""
 
     norm_order = 1
+    total: float
 
     def __init__(self, m: int, total: float) -> None:
         m, self.total = as_integer("m", m, least=1), as_number("total", total)
         if self.total > m:
             raise ValueError(f"total must be at most m = {m}, not {total}")
         self.center: Array = np.full(m, self.total / m)
+        self.lower, self.upper = np.broadcast_to(0.0, m), np.broadcast_to(min(self.total, 1.0), m)
         self._corner = np.clip(self.total - np.arange(m), 0.0, 1.0)  # a vertex, sorted
         self.max_distance = self.distance(self._corner)
 
@@ -33,16 +37,22 @@ class CappedSimplex:
     def mirror(self, dual: Array) -> tuple[Array, Array]:
         if not self.max_distance:
             return self.center.copy(), np.zeros(dual.size)
-        exponents = dual / self.total
-        descending = -np.sort(-exponents)
+        most, descending = math.ceil(self.total), -np.sort(-dual)
+        # The entry at the last place that can be capped is within a factor of 1e30 of the cap. Measured from there,
+        # those far above are capped in any case, and no huge step can swallow the sums.
+        exponents, descending = (
+            np.minimum((values - descending[most - 1]) / self.total, 100.0) for values in (dual, descending)
+        )
         # If the k largest are capped, the others share total − k. The least k that caps no more is the one.
-        most = math.ceil(self.total)
         tails = np.logaddexp.accumulate(descending[::-1])[::-1][:most]
         room = self.total - np.arange(most)
         k = int(np.argmax(np.append(descending[: most - 1] + np.log(room[:-1]) <= tails[:-1], True)))
-        logarithms = exponents - descending[k]  # measured from here, a huge step cannot swallow the sum
+        logarithms = exponents - descending[k]
         logarithms = np.minimum(logarithms + math.log(room[k] / np.exp(descending[k:] - descending[k]).sum()), 0.0)
         return np.exp(logarithms), self.total * (logarithms - math.log(self.center[0]))
 
     def linear_minimum(self, slope: Array) -> float:
         return float(np.sort(slope) @ self._corner)
+
+    def barrier(self) -> Barrier | None:
+        return BoxBarrier(0.0, 1.0, self.total) if self.max_distance else None

@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, as_number, as_real_array, as_vector
 from ..kernels import iterate
+from .barriers import BallBarrier, Barrier, BoxBarrier
+from .base import ConvexSet
 
 
-class _Euclidean:
-    center: Array
+class _Euclidean(ConvexSet):
     norm_order = 2
 
     def distance(self, x: Array) -> float:
@@ -23,6 +24,7 @@ class _Euclidean:
 class Box(_Euclidean):
     """{lower ≤ x ≤ upper}. A side may be infinite, and a single number stands for every variable."""
 
+    is_box = True
     any_size = False  # true for a box of two numbers, which takes its problem's dimension
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
@@ -51,11 +53,24 @@ class Box(_Euclidean):
     def linear_minimum(self, slope: Array) -> float:
         return float((slope * np.where(slope > 0, self.lower, np.where(slope < 0, self.upper, 0.0))).sum())
 
+    @property
+    def clearance(self) -> float:
+        return max(float(np.minimum(-self.lower, self.upper).min()), 0.0)
 
-class Scaled:
+    @property
+    def nearest_to_origin(self) -> Array:
+        return np.clip(0.0, self.lower, self.upper)
+
+    def barrier(self) -> Barrier | None:
+        return BoxBarrier(self.lower, self.upper) if (self.lower < self.upper).all() else None
+
+    def project(self, x: Array) -> Array:
+        return np.clip(x, self.lower, self.upper)  # by way of a far centre, x would lose its digits
+
+
+class Scaled(ConvexSet):
     """d(x) = ½·Σ stiffness_j·(x_j − center_j)², so that a method sees variables of one size."""
 
-    center: Array
     stiffness: Array
 
     def distance(self, x: Array) -> float:
@@ -63,6 +78,12 @@ class Scaled:
 
     def distance_gradient(self, x: Array) -> Array:
         return self.stiffness * (x - self.center)
+
+    def mobility(self, x: Array) -> Array:
+        return 1 / self.stiffness
+
+    def bregman_distance(self, z: Array, z_dual: Array, x: Array) -> float:
+        return iterate.slope_along(self.distance_gradient(x) - z_dual, z, x) / 2  # d is quadratic: nothing cancels
 
 
 class ScaledBox(Scaled, Box):
@@ -80,10 +101,13 @@ class ScaledBox(Scaled, Box):
 class Ball(_Euclidean):
     """{‖x − center‖₂ ≤ radius}."""
 
+    radius: float
+
     def __init__(self, center: ArrayLike, radius: float) -> None:
         self.center = as_vector("center", center)
         self.radius = as_number("radius", radius)
         self.max_distance = self.radius**2 / 2
+        self.lower, self.upper = self.center - self.radius, self.center + self.radius
 
     def __repr__(self) -> str:
         return f"Ball({self.center}, {self.radius})"
@@ -95,3 +119,14 @@ class Ball(_Euclidean):
 
     def linear_minimum(self, slope: Array) -> float:
         return float(slope @ self.center - self.radius * np.linalg.norm(slope))
+
+    @property
+    def clearance(self) -> float:
+        return max(self.radius - float(np.linalg.norm(self.center)), 0.0)
+
+    @property
+    def nearest_to_origin(self) -> Array:
+        return self.mirror(-self.center)[0]
+
+    def barrier(self) -> Barrier | None:
+        return BallBarrier(self.center, self.radius) if self.radius else None

@@ -6,43 +6,51 @@ import numpy as np
 
 from ..arrays import Array, as_choice, as_integer
 from ..kernels import iterate
+from .barriers import Barrier, SimplexBarrier
+from .base import ConvexSet
 from .euclidean import Scaled
 
 WIDEST_RATIO = 1e6  # of the sizes that a scaled simplex tells apart; its projection loses as many digits, twice
 
 
-class Simplex:
+class Simplex(ConvexSet):
     """{x ≥ 0, Σ x_j = 1} in m dimensions.
 
     With geometry="entropy", d(x) = ln m + Σ x_j ln x_j in the 1-norm, as in Section 3.2.2.
     With geometry="euclidean", d(x) = ½‖x − center‖² in the 2-norm.
     """
 
+    total = 1.0
+
     def __init__(self, m: int, geometry: str = "entropy") -> None:
         m = as_integer("m", m, least=1)
         self.geometry = as_choice("geometry", geometry, ("entropy", "euclidean"))
-        self._entropic = geometry == "entropy"
+        self.is_entropic_simplex = geometry == "entropy"
         self.center: Array = np.full(m, 1 / m)
-        self.max_distance = math.log(m) if self._entropic else (1 - 1 / m) / 2
-        self.norm_order = 1 if self._entropic else 2
+        self.lower, self.upper = np.broadcast_to(0.0, m), np.broadcast_to(1.0, m)
+        self.max_distance = math.log(m) if self.is_entropic_simplex else (1 - 1 / m) / 2
+        self.norm_order = 1 if self.is_entropic_simplex else 2
 
     def __repr__(self) -> str:
         return f"Simplex({self.center.size}, geometry={self.geometry!r})"
 
     def distance(self, x: Array) -> float:
-        return iterate.entropy(x) if self._entropic else iterate.squared_distance(x, self.center, 2) / 2
+        return iterate.entropy(x) if self.is_entropic_simplex else iterate.squared_distance(x, self.center, 2) / 2
 
     def distance_gradient(self, x: Array) -> Array:
-        return np.log(np.maximum(x.size * x, 1e-300)) if self._entropic else x - self.center
+        return np.log(np.maximum(x.size * x, 1e-300)) if self.is_entropic_simplex else x - self.center
 
     def mirror(self, dual: Array) -> tuple[Array, Array]:
-        if self._entropic:
+        if self.is_entropic_simplex:
             return iterate.entropy_mirror(dual)
-        x = iterate.project_on_simplex(-np.sort(-dual), dual)
+        x = iterate.project_on_simplex(dual, np.argsort(-dual), np.ones(dual.size))
         return x, x - self.center
 
     def linear_minimum(self, slope: Array) -> float:
         return float(slope.min())
+
+    def barrier(self) -> Barrier | None:
+        return SimplexBarrier() if self.center.size > 1 else None
 
 
 class ScaledSimplex(Scaled, Simplex):
@@ -54,16 +62,11 @@ class ScaledSimplex(Scaled, Simplex):
         self.center = 1 / self.stiffness / (1 / self.stiffness).sum()
         self.max_distance = float(self.stiffness.max()) / 2
 
-    def off_boundary(self, x: Array, effect: float) -> Array:
+    def with_every_variable(self, x: Array, effect: float) -> Array:
         """x with a little of every variable, whose effects together have at most about that size."""
         inside = x + np.minimum(effect / np.sqrt(x.size * self.stiffness), 0.2 / x.size)
         return inside / inside.sum()
 
     def mirror(self, dual: Array) -> tuple[Array, Array]:
-        order, heights = np.argsort(-dual), dual - dual.max()
-        softness = 1 / self.stiffness[order]
-        # Each level makes the first few sum to 1. The true one is the highest, since negative parts only lower it.
-        level = ((np.cumsum(heights[order] * softness) - 1) / np.cumsum(softness)).max()
-        x = np.maximum(heights - level, 0.0) / self.stiffness
-        x /= x.sum()
+        x = iterate.project_on_simplex(dual, np.argsort(-dual), self.stiffness)
         return x, self.distance_gradient(x)

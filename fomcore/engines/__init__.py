@@ -1,1 +1,1 @@
-"""Engines that exploit the structure of an eigenvalue problem, and the choice among all engines."""
+"""The algorithms, each an iterator of steps. They search; only the checker certifies. `choice` lists them."""

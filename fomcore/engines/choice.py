@@ -1,125 +1,124 @@
-"""Which engine and which oracle take a problem.
+"""The list of engines, and the one rule that passes from each to the next.
 
-| structure                                 | engine                          | oracle                    |
-|-------------------------------------------|---------------------------------|---------------------------|
-| outer products of short vectors           | interior points on working sets | outer products            |
-| one matrix for each diagonal entry        | unit rows                       | factor                    |
-| many Laplacians, without much fill        | smoothing                       | eigenpairs                |
-| many other matrices of few entries        | thin factor                     | factor                    |
-| large, sparse, and without much fill      | smoothing                       | eigenpairs                |
-| large enough for a sketch to be cheaper   | smoothing, then Newton's steps  | sketch, then exact        |
-| any other eigenvalue problem              | smoothing, then Newton's steps  | exact                     |
-| any other saddle problem                  | smoothing, then Newton's steps  | its own                   |
-
-The engines other than smoothing are for method="auto" with no oracle named. "Many" is too many for
-Newton's steps. If a factor or the eigenpairs stall, the rows below take over where a dense matrix fits.
+The first engine that takes a problem starts. When it stalls, or its work has reached the cost of the next one that
+takes the problem, that one goes on from the best point.
 """
 
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
-from ..methods.protocol import Oracle
-from ..methods.staged import staged
-from ..oracles import costs, exact
+from ..arrays import Array
+from ..bracket import Bracket, Step
 from ..oracles.eigenpairs import EigenpairOracle
-from ..oracles.escalating import EscalatingOracle
-from ..oracles.estimating import EstimatingOracle
 from ..oracles.factor import FactorOracle
 from ..oracles.outer import OuterOracle
-from ..oracles.saddle import SaddleOracle
-from ..oracles.sketch import SketchOracle
-from ..oracles.spectral import SpectralOracle
-from ..problems import structure
-from ..problems.eigenvalue import EigenvalueProblem
-from ..problems.implicit import Filled, ImplicitProblem, OuterProducts
-from ..problems.saddle import SaddleProblem
-from ..proofs.top import Prover
-from .candidates import on_working_sets
-from .hand_over import with_hand_over
+from ..oracles.protocol import Oracle
+from . import smooth_functions
+from .dense_interior import by_interior_points
 from .low_rank import on_thin_factor
+from .mixing import by_mixing
 from .regions import in_regions
-from .smoothed import Steps, general_engine
-from .unit_rows import on_unit_rows
-
-DEAR_NEWTON_STEP = 0.01  # seconds; below it, the general engine ends before another would have settled
-
-
-def choose_engine(problem: SaddleProblem, method: str, kind: str, seed: int, keep_dual: bool) -> tuple[Oracle, Steps]:
-    """For "auto" and "backtracking"."""
-    if method == "auto" and kind in ("auto", "exact") and isinstance(problem, OuterProducts):
-        outer = OuterOracle(problem, keep_dual)
-        return outer, partial(on_working_sets, outer)
-    if method == kind == "auto" and isinstance(problem, EigenvalueProblem | Filled):
-        filled = _filled(problem)
-        if special := _special_engine(filled, seed, keep_dual):
-
-            def successor(kind: str) -> SpectralOracle:
-                return _stored_oracle(filled.explicit, kind, None, seed, keep_dual)
-
-            first, steps = special
-            return first, partial(with_hand_over, steps, first, successor)
-    oracle = choose_oracle(problem, kind, None, seed, keep_dual)
-    if isinstance(oracle, SpectralOracle):
-        return oracle, general_engine(oracle, with_newton=method == "auto")
-    return oracle, partial(staged, oracle, problem.domain, problem.dual_range, with_newton=method == "auto")
+from .staged import by_smoothing
+from .task import FunctionTask, Task
+from .working_sets import on_working_sets
 
 
-def choose_oracle(
-    problem: SaddleProblem, kind: str, fixed_accuracy: float | None = None, seed: int = 0, keep_dual: bool = False
-) -> Oracle:
-    """An oracle of φ_μ. `fixed_accuracy` is ε if μ will not change."""
-    if isinstance(problem, Filled) and (kind == "eigenpairs" or (kind == "auto" and _suits_eigenpairs(problem))):
-        return EigenpairOracle(problem, keep_dual, seed)
-    if isinstance(problem, ImplicitProblem):
-        problem = problem.explicit
-    if not isinstance(problem, EigenvalueProblem):
-        if kind not in ("auto", "exact"):
-            raise ValueError(f"oracle={kind!r} is for eigenvalue problems; use 'exact' or 'auto'")
-        return SaddleOracle(problem, keep_dual)
-    return _stored_oracle(problem, kind, fixed_accuracy, seed, keep_dual)
+@dataclass(frozen=True)
+class Engine:
+    name: str
+    takes: Callable[[Any], bool]
+    oracle: Callable[[Any], Oracle]
+    steps: Callable[[Any, Array | None, Bracket], Iterator[Step]]  # from its oracle, a start and the bracket
+    cost: Callable[[Any], float] = lambda task: math.inf  # of a usual solve, in the units of `Oracle.work`
 
 
-def _stored_oracle(
-    problem: EigenvalueProblem, kind: str, fixed_accuracy: float | None, seed: int, keep_dual: bool
-) -> SpectralOracle:
-    stack = problem.stack
-    if kind == "eigenpairs":
-        return EigenpairOracle(_filled(problem), keep_dual, seed)
-    if kind == "sketch" or (kind == "auto" and not exact.fits(stack)):
-        return SketchOracle(problem, keep_dual, seed)
-    worthwhile = kind == "auto" and 3 * costs.sketched_gradient(stack) < costs.exact_gradient(stack)
-    if worthwhile and fixed_accuracy is not None:  # the paper's methods stay exact while that is quick
-        worthwhile = stack.pattern.n > 1000 and fixed_accuracy >= 1e-3 * problem.operator_norm
-    return EscalatingOracle(problem, keep_dual, seed) if worthwhile else exact.ExactOracle(problem, keep_dual)
+ENGINES = (
+    Engine(
+        "working-sets",
+        takes=lambda task: task.structure == "outer products",
+        oracle=lambda task: OuterOracle(task.problem, task.keep_dual),
+        steps=on_working_sets,
+    ),
+    Engine(
+        "mixing",
+        takes=lambda task: task.structure == "diagonal entries",
+        oracle=lambda task: FactorOracle(task.sparse_form, task.keep_dual, task.seed),
+        steps=by_mixing,
+    ),
+    Engine(
+        "low-rank",
+        takes=lambda task: task.structure == "few entries",
+        oracle=lambda task: FactorOracle(task.sparse_form, task.keep_dual, task.seed),
+        steps=partial(in_regions, on_thin_factor),
+    ),
+    Engine(
+        "eigenpairs",
+        takes=lambda task: task.structure == "little fill-in",
+        oracle=lambda task: EigenpairOracle(task.sparse_form, task.keep_dual, task.seed),
+        steps=partial(by_smoothing, with_newton=False),
+    ),
+    Engine(
+        "smoothing",
+        takes=lambda task: task.method == "auto" and task.has_general_oracle,
+        oracle=lambda task: task.general_oracle,
+        steps=partial(by_smoothing, with_newton=True),
+        cost=lambda task: task.newton_seconds,
+    ),
+    Engine(
+        "backtracking",
+        takes=lambda task: task.method == "backtracking",
+        oracle=lambda task: task.general_oracle,
+        steps=partial(by_smoothing, with_newton=False),
+    ),
+    Engine(
+        "interior-point",
+        takes=lambda task: task.fits_interior_points,
+        oracle=lambda task: task.general_oracle,
+        steps=by_interior_points,
+    ),
+)
+
+# For `minimize`, whose work is counted in calls of the function.
+_BACKTRACKING = Engine("backtracking", lambda task: True, lambda task: task.oracle, smooth_functions.by_backtracking)
+FUNCTION_ENGINES = (
+    _BACKTRACKING,
+    Engine(
+        "l-bfgs-b",
+        takes=lambda task: task.method == "auto" and task.domain.is_box,
+        oracle=lambda task: task.oracle,
+        steps=smooth_functions.by_quasi_newton,
+        cost=lambda task: 50,
+    ),
+    Engine(
+        "newton",
+        takes=lambda task: task.method == "auto" and task.suits_newton,
+        oracle=lambda task: task.oracle,
+        steps=smooth_functions.by_newton,
+        cost=lambda task: 100 + 40 * task.domain.center.size,
+    ),
+    Engine("backtracking", lambda task: task.method == "auto", lambda task: task.oracle, _BACKTRACKING.steps),
+)
 
 
-def _special_engine(problem: Filled, seed: int, keep_dual: bool) -> tuple[EstimatingOracle, Steps] | None:
-    stored = problem.sparse
-    if costs.newton_step_for_many(stored.stack) > DEAR_NEWTON_STEP and structure.has_few_entries(stored):
-        if not problem.fill and (weight := structure.unit_row_weight(stored)):
-            factor = FactorOracle(problem, keep_dual, seed)
-            return factor, partial(on_unit_rows, factor, weight)
-        many = 2 * stored.m >= stored.n and stored.domain.max_distance > 0
-        if many and not (problem.laplacian and _has_small_separators(problem)):
-            factor = FactorOracle(problem, keep_dual, seed)
-            return factor, partial(in_regions, partial(on_thin_factor, factor), factor)
-    if _suits_eigenpairs(problem):
-        eigenpairs = EigenpairOracle(problem, keep_dual, seed)
-        return eigenpairs, general_engine(eigenpairs, with_newton=False)
-    return None
+def engines_for(task: Task | FunctionTask) -> list[Engine]:
+    return [engine for engine in (ENGINES if isinstance(task, Task) else FUNCTION_ENGINES) if engine.takes(task)]
 
 
-def _suits_eigenpairs(problem: Filled) -> bool:
-    stack = problem.sparse.stack
-    if problem.laplacian:
-        return costs.newton_step_for_many(stack) > DEAR_NEWTON_STEP
-    if problem.fill or stack.pattern.n < 1000 or stack.pattern.size > 50 * stack.pattern.n:
-        return False
-    return _has_small_separators(problem)
-
-
-def _has_small_separators(problem: Filled) -> bool:
-    return Prover(problem.sparse.stack.pattern).has_small_separators
-
-
-def _filled(problem: EigenvalueProblem | Filled) -> Filled:
-    return problem if isinstance(problem, Filled) else structure.as_filled(problem)
+def in_turn(
+    engines: Sequence[Engine], task: Task | FunctionTask, start: Array | None, bracket: Bracket
+) -> Iterator[Step]:
+    """The bracket holds the first engine's oracle."""
+    for k, engine in enumerate(engines):
+        if k:
+            bracket.hand_over(engine.oracle(task))
+            start = bracket.leader.x
+        oracle, is_last = bracket.oracle, k + 1 == len(engines)
+        budget = math.inf if is_last else oracle.work + engines[k + 1].cost(task)
+        for step in engine.steps(oracle, start, bracket):
+            bracket.engine = engine.name
+            yield step
+            if oracle.work > budget or (not is_last and oracle.is_outgrown(bracket.tolerance)):
+                break

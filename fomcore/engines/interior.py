@@ -15,11 +15,12 @@ from scipy import linalg
 
 from .. import limits
 from ..arrays import Array
-from ..methods.newton.barriers import Barrier, longest_step
-from ..methods.newton.linear import newton_solver
+from ..domains.barriers import Barrier, longest_step
 from ..storage.dense import add_gram
+from .newton.linear import newton_solver
+from .stalls import GapWatch
 
-MOST_STEPS = 200
+LONGEST_PATH = 200  # steps; a usual solve takes 10 to 40
 REFINEMENTS = 2  # of the linear solve, whose errors would otherwise pile up in Y
 PATIENCE = 12  # steps in which the gap has not halved
 
@@ -65,8 +66,8 @@ def interior(pencil: Pencil, barrier: Barrier, x: Array, level: float) -> Iterat
     """From a strictly feasible x and t, until rounding allows no further step."""
     metric, n = pencil.root.T @ pencil.root, pencil.root.shape[1]
     factor = multipliers = None
-    least, idle = math.inf, 0
-    for _ in range(MOST_STEPS):
+    watch = GapWatch()
+    while watch.steps < LONGEST_PATH:
         slack_root, failed = linalg.lapack.dpotrf(level * metric - pencil.matrix(x), lower=1)
         slacks = barrier.slacks(x)
         if failed or not (slacks > 0).all():
@@ -80,8 +81,8 @@ def interior(pencil: Pencil, barrier: Barrier, x: Array, level: float) -> Iterat
         basis = factor @ (axes.T / np.sqrt(common))
         gap = float(common @ common + slacks @ multipliers)
         yield Iterate(x, factor, level, gap)
-        least, idle = (gap, 0) if gap < least / 2 else (least, idle + 1)
-        if idle > PATIENCE:
+        watch.note(gap)
+        if watch.idle > PATIENCE:
             return
 
         system = _System(pencil, barrier, x, multipliers, basis, common)

@@ -5,7 +5,7 @@ With Y = W·Wᵀ/‖W‖², each round maximises over W the smooth function
     g(W) = min over x of ⟨A(x), Y⟩ + V(x_k, x)/σ,
 
 by L-BFGS with sparse products alone, and then moves x_k to the x of that minimum. Neither x nor Y need get
-very accurate: levelling the one and repairing the other leave errors of second order in both bounds.
+very accurate: making eigenvalues tie for the one and repairing the other leave errors of second order in both bounds.
 """
 
 import math
@@ -16,20 +16,18 @@ import numpy as np
 
 from .. import limits, memory
 from ..arrays import Array
-from ..domains import Ball, Box, Domain, Simplex
-from ..domains.euclidean import ScaledBox
-from ..domains.recentred import bregman_distance
+from ..bracket import Bracket, Step
+from ..domains import ConvexSet
 from ..kernels.iterate import project_on_simplex
-from ..methods.bracket import Bracket
-from ..methods.lbfgs import climb
-from ..methods.paper.options import off_boundary
-from ..methods.protocol import Evaluation, Step
 from ..oracles.estimating import rayleigh_ritz
 from ..oracles.factor import FactorOracle
-from .levelling import levelled
+from ..oracles.protocol import Evaluation
+from .lbfgs import climb
 from .repair import repaired
+from .stalls import GapWatch
+from .ties import with_ties
 
-EASY_STEPS, MOST_STEPS = 60, 300  # of L-BFGS in one round: σ rises readily below the first, and falls at the second
+EASY_STEPS, HARD_STEPS = 60, 300  # of L-BFGS in one round: σ rises readily below the first, and falls at the second
 SLOW = 0.25  # σ rises when a round keeps more than this share of Y's side of the gap
 LOOSENESS = 0.2  # of a round's gradient, against the square root of that gap
 SPARE_COLUMNS = 4
@@ -47,7 +45,7 @@ class _Point:
     moved: float  # V(x_k, x)/σ, which stands for Y's side of the gap
 
 
-def on_thin_factor(oracle: FactorOracle, domain: Domain, start: Array | None, bracket: Bracket) -> Iterator[Step]:
+def on_thin_factor(oracle: FactorOracle, domain: ConvexSet, start: Array | None, bracket: Bracket) -> Iterator[Step]:
     x, n = domain.center if start is None else start, oracle.n
     # An optimal Y of rank √(2m) exists. Where that is too wide, the rank starts lower and may grow.
     rank = min(n, int(math.sqrt(2 * oracle.m)) + 2, max(FIRST_ENTRIES // n, 32))
@@ -59,13 +57,15 @@ def on_thin_factor(oracle: FactorOracle, domain: Domain, start: Array | None, br
     if not (spread := float(values[0]) - oracle.mean_eigenvalue(x)) > 0:
         return
 
-    x = x if domain.norm_order == 2 else off_boundary(domain, x)
+    x = x if domain.norm_order == 2 else domain.off_boundary(x)
     x_dual, penalty = domain.distance_gradient(x), spread * n * oracle.m / _response(oracle, domain, x)
-    flat, moved, least, idle = 0.1 * spread, math.inf, math.inf, 0
-    while idle < PATIENCE:
+    gradient_tolerance, moved, watch = 0.1 * spread, math.inf, GapWatch()
+    while watch.idle < PATIENCE:
         stiffness = penalty * _response(oracle, domain, x)
-        ease = 1 / (2 * spread + 4 * stiffness / n**2 * np.square(factor).sum(axis=0))
-        factor, point, steps = climb(_augmented(oracle, domain, x, x_dual, penalty), factor, flat, MOST_STEPS, ease)
+        preconditioner = 1 / (2 * spread + 4 * stiffness / n**2 * np.square(factor).sum(axis=0))
+        factor, point, steps = climb(
+            _augmented(oracle, domain, x, x_dual, penalty), factor, gradient_tolerance, HARD_STEPS, preconditioner
+        )
         factor /= np.linalg.norm(factor)
         x, x_dual = point.x, point.x_dual
         at_x, values, vectors = oracle.top(x, 0.1 * max(bracket.tolerance, point.moved), factor[:, -1])
@@ -73,25 +73,25 @@ def on_thin_factor(oracle: FactorOracle, domain: Domain, start: Array | None, br
         if near := point.moved <= bracket.tolerance:
             yield _polished(oracle, domain, at_x, factor, spread, bracket.tolerance)
 
-        gap = bracket.likely_gap if near else point.moved
-        least, idle = (gap, 0) if gap < least / 2 else (least, idle + 1)
-        if steps == MOST_STEPS:
-            penalty, flat = penalty / 2, 2 * flat
-        elif point.moved > SLOW * moved and (steps < EASY_STEPS or idle):
+        watch.note(bracket.likely_gap if near else point.moved)
+        if steps == HARD_STEPS:
+            penalty, gradient_tolerance = penalty / 2, 2 * gradient_tolerance
+        elif point.moved > SLOW * moved and (steps < EASY_STEPS or watch.idle):
             penalty *= 2
         moved, spread = point.moved, max(float(values[0]) - oracle.mean_eigenvalue(x), 1e-6 * spread)
-        flat = min(flat * (0.4 if near else 0.7), LOOSENESS * math.sqrt(max(moved, bracket.tolerance) * spread))
+        gradient_tolerance = min(
+            gradient_tolerance * (0.4 if near else 0.7), LOOSENESS * math.sqrt(max(moved, bracket.tolerance) * spread)
+        )
         factor = _projected(oracle, x, factor, vectors, oracle.m / stiffness)
 
 
-def _response(oracle: FactorOracle, domain: Domain, x: Array) -> float:
+def _response(oracle: FactorOracle, domain: ConvexSet, x: Array) -> float:
     """Σ ‖A_j‖², each times how far a unit of slope moves x_j."""
-    mobility = 1 / domain.stiffness if isinstance(domain, ScaledBox) else x / x.sum() if domain.norm_order == 1 else 1.0
-    return float(np.sum(mobility * np.square(oracle.sizes))) or 1.0
+    return float(np.sum(domain.mobility(x) * np.square(oracle.sizes))) or 1.0
 
 
 def _augmented(
-    oracle: FactorOracle, domain: Domain, x: Array, x_dual: Array, penalty: float
+    oracle: FactorOracle, domain: ConvexSet, x: Array, x_dual: Array, penalty: float
 ) -> Callable[[Array], _Point]:
     stack, m = oracle.stack, oracle.m
 
@@ -104,7 +104,7 @@ def _augmented(
         response, response_dual = domain.mirror(x_dual - penalty * slope)
         image = oracle.action(oracle.entries(response))(factor)
         mean = float(np.vdot(image, factor)) / trace
-        moved = bregman_distance(domain, x, x_dual, response) / penalty
+        moved = domain.bregman_distance(x, x_dual, response) / penalty
         image -= mean * factor
         image *= 2 / trace
         return _Point(mean + float(oracle.linear @ response) + moved, image, response, response_dual, mean, moved)
@@ -122,18 +122,18 @@ def _projected(oracle: FactorOracle, x: Array, factor: Array, rising: Array, len
     values, combinations = rayleigh_ritz(gram, block.T @ multiply(block))
     coordinates = combinations.T @ gram[:, : factor.shape[1]]
     weights, axes = np.linalg.eigh(coordinates @ coordinates.T + np.diag(length * (values - values[0])))
-    weights = project_on_simplex(weights[::-1].copy(), weights)
+    weights = project_on_simplex(weights, np.argsort(-weights), np.ones(weights.size))
     kept = slice(-int(np.count_nonzero(weights)) - SPARE_COLUMNS, None)
     return block @ (combinations @ (axes * np.sqrt(np.maximum(weights, 1e-2 * weights[weights > 0][0])))[:, kept])
 
 
 def _polished(
-    oracle: FactorOracle, domain: Domain, at_x: Evaluation, factor: Array, spread: float, tolerance: float
+    oracle: FactorOracle, domain: ConvexSet, at_x: Evaluation, factor: Array, spread: float, tolerance: float
 ) -> Step:
-    if isinstance(domain, Box):
-        at_x = levelled(oracle, domain, at_x, factor, spread, tolerance)
+    if domain.is_box:
+        at_x = with_ties(oracle, domain, at_x, factor, spread, tolerance)
     tangent = oracle.tangent(factor)
-    excess = at_x.likely - oracle.constant - tangent.intercept - float(tangent.slope @ at_x.x)
-    if excess < tolerance and isinstance(oracle.problem.domain, Box | Ball | Simplex):
-        tangent = repaired(oracle, factor, at_x.x, at_x.likely - 0.8 * tolerance)
+    excess = at_x.estimate - oracle.shift - tangent.intercept - float(tangent.slope @ at_x.x)
+    if excess < tolerance and (domain.is_box or domain.radius or domain.total == 1):
+        tangent = repaired(oracle, factor, at_x.x, at_x.estimate - 0.8 * tolerance)
     return Step(at_x.x, at_x, at_x, tangent)

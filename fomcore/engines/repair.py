@@ -5,64 +5,93 @@ variable. Gauss–Newton steps on the factor W remove those slopes, keep Y = W·
 value only to second order.
 """
 
-from dataclasses import replace
+import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from .. import limits
 from ..arrays import Array
-from ..domains import Ball, Box, Simplex
-from ..domains.protocol import extents
-from ..methods.protocol import Minorant
+from ..checker.domains import lower_bound
+from ..checker.protocol import Minorant
+from ..checker.wide_sides import Independent, without_free_slopes
 from ..oracles.spectral import SpectralOracle
 
-MOST_STEPS = 60  # where rows of W must vanish, each step only halves them
+GAUSS_NEWTON_STEPS = 60  # where rows of W must vanish, each step only halves them
 MOST_PRODUCTS = 300
 HEAVY = 1e4  # a variable that can reach this many of its units makes the bound sensitive to its slope
-FAR = 4.0  # times |x_j|
+
+
+def has_far_sides(oracle: SpectralOracle, x: Array) -> bool:
+    domain = oracle.domain
+    return bool((domain.is_box or domain.radius) and (domain.extents > HEAVY * oracle.units(x)).any())
 
 
 def repaired(oracle: SpectralOracle, factor: Array, x: Array, enough: float) -> Minorant:
     """The best minorant on the way. It stops early once its bound reaches `enough`."""
-    domain, units = oracle.problem.domain, oracle.units(x)
-    far = FAR * np.maximum(np.abs(x), units / oracle.m)
-    wide, loose = extents(domain) > far, np.zeros(oracle.m, bool)
-    factor = np.ascontiguousarray(factor) / np.linalg.norm(factor)
-    best, bound, least, failures = oracle.tangent(factor), -np.inf, np.inf, 0
-    for _ in range(MOST_STEPS):
-        tangent = oracle.sharp_tangent(factor)
-        assert tangent.errors is not None
-        slope, errors = tangent.slope, tangent.errors
-        # On the simplex, a slope must equal the mean. Elsewhere it must vanish.
-        level = float(slope @ x) if isinstance(domain, Simplex) else 0.0
-        residual = slope - level
-        # What is left within its own rounding error is paid for near x, instead of at the far side.
-        idle = wide & (np.abs(residual) <= errors)
-        charge = float((np.abs(residual) + errors)[idle] @ far[idle]) + (oracle.rounding(x) if idle.any() else 0.0)
-        minorant = replace(
-            tangent, intercept=tangent.intercept - charge, slope=np.where(idle, level, slope), errors=errors * ~idle
-        )
-        if (reached := oracle.lower_bound(minorant, domain)) > bound:
-            best, bound = minorant, reached
+    checker, domain = oracle.checker, oracle.domain
+    found = _Repair(oracle, x, enough)
+    # A slope that is aimed just beyond its rounding error is paid for at the nearer side.
+    below, above = x - domain.lower, domain.upper - x
+    leaning = np.where(below < above / 4, 1.0, np.where(above < below / 4, -1.0, 0.0)) if domain.is_box else 0 * x
+    factor, last = found.descend(factor, 0.0, partial(checker.minorant, precise=True), leaning + (domain.total == 1))
+    if found.bound >= enough or domain.total is not None:
+        return oracle.with_dual(found.best)
 
-        loose |= _unheld(oracle, residual, x, units)
-        excess = float(np.linalg.norm((residual * units)[loose & (np.abs(residual) > errors)]))
-        failures = 0 if excess < 0.7 * least else failures + 1
-        if bound >= enough or excess == 0 or failures == 3:
-            break
-        least = min(least, excess)
-        factor = factor - _least_change(oracle, factor, residual, np.flatnonzero(loose)) / 2
-        factor /= np.linalg.norm(factor)
-    return best
+    # The slopes that are down to rounding may still be too dear at finite sides. Then Y gets a ridge, within which
+    # the checker can prove that they vanish.
+    reach = np.maximum(*(np.where(np.isfinite(side), side, 0.0) for side in (below, above)))
+    with np.errstate(over="ignore"):
+        prices = np.where(found.loose & (np.abs(last.slope) < 1e3 * last.errors), last.errors * reach, 0.0)
+    spare = abs(last.shift + last.intercept + float(last.slope @ x) - enough)
+    if (chosen := np.flatnonzero(prices > 0.01 * spare / oracle.m)).size:
+        independent = Independent(checker, chosen)
+        leaning[chosen] = 0.0
+        if (ridge := 4 * independent.distance(last.errors[chosen])) * oracle.n < 1e-3:
+            found.descend(factor, ridge, independent.minorant, leaning)
+    return oracle.with_dual(found.best)
+
+
+class _Repair:
+    best: Minorant
+
+    def __init__(self, oracle: SpectralOracle, x: Array, enough: float) -> None:
+        self._oracle, self._x, self._enough, self._units = oracle, x, enough, oracle.units(x)
+        self.bound, self.loose = -math.inf, np.zeros(oracle.m, bool)
+
+    def descend(
+        self, factor: Array, ridge: float, check: Callable[[Array, float], Minorant], leaning: Array
+    ) -> tuple[Array, Minorant]:
+        """The last W and its minorant, for Y = W·Wᵀ + ridge·I. Slopes are aimed at `leaning` times their errors."""
+        oracle, x, least, failures = self._oracle, self._x, math.inf, 0
+        for _ in range(GAUSS_NEWTON_STEPS):
+            factor = np.ascontiguousarray(factor) * (math.sqrt(1 - oracle.n * ridge) / np.linalg.norm(factor))
+            tangent = check(factor, ridge)
+            minorant = without_free_slopes(oracle.checker, tangent, x)
+            if (reached := lower_bound(minorant, oracle.domain)) > self.bound or self.bound == -math.inf:
+                self.best, self.bound = minorant, reached
+
+            # On the simplex, a slope must equal the mean. Elsewhere it must vanish.
+            level = float(tangent.slope @ x) if oracle.domain.total == 1 else 0.0
+            self.loose |= _unheld(oracle, tangent.slope - level, x, self._units)
+            residual = tangent.slope - level - 2 * leaning * tangent.errors
+            excess = float(np.linalg.norm((residual * self._units)[self.loose & (np.abs(residual) > tangent.errors)]))
+            failures = 0 if excess < 0.7 * least else failures + 1
+            if self.bound >= self._enough or excess == 0 or failures == 3:
+                break
+            least = min(least, excess)
+            factor = factor - _least_change(oracle, factor, residual, np.flatnonzero(self.loose)) / 2
+        return factor, tangent
 
 
 def _unheld(oracle: SpectralOracle, slope: Array, x: Array, units: Array) -> Array:
     """The variables whose slope does not press them firmly on a side. Both are measured in their own units."""
-    domain = oracle.problem.domain
-    if isinstance(domain, Box):
+    domain = oracle.domain
+    if domain.is_box:
         room = np.where(slope > 0, x - domain.lower, domain.upper - x)
-    elif isinstance(domain, Ball):
+    elif domain.radius is not None:
         inside = np.linalg.norm(x - domain.center) < 0.999 * domain.radius
         room = np.where(inside | (domain.radius > HEAVY * units), np.inf, 0.0)
     else:
@@ -73,7 +102,7 @@ def _unheld(oracle: SpectralOracle, slope: Array, x: Array, units: Array) -> Arr
 def _least_change(oracle: SpectralOracle, factor: Array, slope: Array, chosen: Array) -> Array:
     """The least Z orthogonal to W with ⟨A_j·W, Z⟩ = slope_j for the chosen j, by conjugate gradients."""
     stack, weights = oracle.stack, np.zeros(oracle.stack.count)
-    squares = oracle.term_sizes(factor)[1][chosen]
+    squares = oracle.checker.term_sizes(np.linalg.norm(factor, axis=1))[1][chosen]
     scales = np.divide(1, np.sqrt(squares), out=np.zeros(chosen.size), where=squares > 0)
 
     def change(multipliers: Array) -> Array:

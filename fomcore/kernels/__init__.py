@@ -7,6 +7,7 @@ import hashlib
 import os
 import types
 from collections.abc import Callable
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,13 @@ Array = NDArray[Any]
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:8]
 _IMPORTED_BY = os.getpid()
+# Parallel kernels run as their serial twins unless this is set, so that small work starts no thread.
+THREADED = ContextVar("threaded", default=False)
+
+
+def may_use_threads() -> bool:
+    """Numba's OpenMP layer ends a forked child that enters it."""
+    return os.getpid() == _IMPORTED_BY
 
 
 def kernel(*, parallel: bool = False, reorder: bool = False) -> Callable[[Callable[..., Any]], Any]:
@@ -34,8 +42,7 @@ def kernel(*, parallel: bool = False, reorder: bool = False) -> Callable[[Callab
         if not parallel:
             return serial
         threaded = _compiled(function, True, reorder)
-        # Numba's OpenMP layer ends a forked child that enters it, so a child takes the serial twin.
-        return lambda *arguments: (threaded if os.getpid() == _IMPORTED_BY else serial)(*arguments)
+        return lambda *arguments: (threaded if THREADED.get() and may_use_threads() else serial)(*arguments)
 
     return compile_lazily
 

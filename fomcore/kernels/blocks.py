@@ -56,16 +56,12 @@ def multiply_wide(row_starts: Array, columns: Array, data: Array, factor: Array,
                 out[a] += first_weight * first[a]
 
 
-@kernel(parallel=True)
-def chebyshev_step(
-    product: Array, current: Array, older: Array, series: Array, scale: float, middle: float, weight: float
-) -> None:
-    """older ← scale·(product − middle·current) − older, the next term; series += weight·older."""
-    for row in prange(current.shape[0]):
-        centred = multiply_add(-middle, load(current, row), load(product, row))
-        term = multiply_add(scale, centred, multiply_add(-1.0, load(older, row), zeros(older)))
-        store(older, row, term)
-        store(series, row, multiply_add(weight, term, load(series, row)))
+@kernel(parallel=True, reorder=True)
+def chebyshev_step(product: Array, current: Array, older: Array, scale: float, middle: float) -> None:
+    """older ← scale·(product − middle·current) − older, the next term. The arrays are flat."""
+    own_scale, own_middle = older.dtype.type(scale), older.dtype.type(middle)
+    for k in prange(older.size):
+        older[k] = own_scale * (product[k] - own_middle * current[k]) - older[k]
 
 
 @kernel(reorder=True)

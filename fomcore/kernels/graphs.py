@@ -31,7 +31,7 @@ def relax_rows(row_starts: Array, columns: Array, data: Array, panels: Array, re
     """
     n = row_starts.size - 1
     count = panels.shape[0] // n
-    pulls, far, last = (
+    gradients, far, last = (
         np.empty((count, WIDTH), panels.dtype),
         panels.nbytes > CACHED,
         np.uint64(max(columns.size - AHEAD, 0)),
@@ -40,14 +40,14 @@ def relax_rows(row_starts: Array, columns: Array, data: Array, panels: Array, re
         for row in range(n):
             squares = along = zeros(panels)
             for part in range(count):
-                pull = zeros(panels)
+                gradient = zeros(panels)
                 for k in range(np.uint64(row_starts[row]), np.uint64(row_starts[row + 1])):
                     if far and k < last:
                         prefetch(panels, columns[k + np.uint64(AHEAD)] * count + part)
-                    pull = multiply_add(data[k], load(panels, columns[k] * count + part), pull)
-                store(pulls, part, pull)
-                squares = multiply_add(pull, pull, squares)
-                along = multiply_add(pull, load(panels, row * count + part), along)
+                    gradient = multiply_add(data[k], load(panels, columns[k] * count + part), gradient)
+                store(gradients, part, gradient)
+                squares = multiply_add(gradient, gradient, squares)
+                along = multiply_add(gradient, load(panels, row * count + part), along)
             length = math.sqrt(total(squares))
             if length > 0.0:
                 keep = (1.0 - relaxation) * length
@@ -56,14 +56,16 @@ def relax_rows(row_starts: Array, columns: Array, data: Array, panels: Array, re
                 )
                 for part in range(count):
                     kept = multiply_add(keep * scale, load(panels, row * count + part), zeros(panels))
-                    store(panels, row * count + part, multiply_add(relaxation * scale, load(pulls, part), kept))
+                    store(panels, row * count + part, multiply_add(relaxation * scale, load(gradients, part), kept))
 
 
 @kernel()
-def anneal(row_starts: Array, columns: Array, data: Array, signs: Array, temperatures: Array, luck: Array) -> None:
+def anneal(
+    row_starts: Array, columns: Array, data: Array, signs: Array, temperatures: Array, random_draws: Array
+) -> None:
     """Flip single signs to lower Σ A_ij·s_i·s_j: a sweep for each temperature, then until no flip gains.
 
-    `luck` holds exponential variates, more than there are rows, and each sweep reads it from another place.
+    `random_draws` holds exponential variates, more than there are rows, and each sweep reads it from another place.
     """
     n = signs.size
     fields = np.zeros(n)
@@ -73,7 +75,7 @@ def anneal(row_starts: Array, columns: Array, data: Array, signs: Array, tempera
     sweep, flips = 0, 1
     while sweep <= temperatures.size or (flips and sweep < temperatures.size + 100):
         temperature = temperatures[sweep] if sweep < temperatures.size else 0.0
-        draws, flips = luck[sweep * 7919 % (luck.size - n) :], 0
+        draws, flips = random_draws[sweep * 7919 % (random_draws.size - n) :], 0
         for row in range(n):
             if signs[row] * fields[row] > -temperature * draws[row]:
                 signs[row], flips = -signs[row], flips + 1

@@ -37,19 +37,22 @@ def entropy(point: Array) -> float:
 
 
 @kernel()
-def project_on_simplex(descending: Array, point: Array) -> Array:
-    """The nearest point of the simplex; `descending` holds the entries of `point`, sorted."""
-    top = descending[0]  # measured from the top entry, a huge step cannot swallow the 1
-    total = level = 0.0
-    for count in range(descending.size):
-        total += descending[count] - top
-        candidate = (total - 1.0) / (count + 1)
-        if descending[count] - top <= candidate:
-            break
-        level = candidate
-    nearest = np.empty(point.size)
+def project_on_simplex(point: Array, descending: Array, stiffness: Array) -> Array:
+    """The x on the simplex that maximises ⟨point, x⟩ − ½·Σ stiffness_j·x_j². `descending` sorts `point`."""
+    top = point[descending[0]]  # measured from the top entry, a huge step cannot swallow the 1
+    heights = softness = 0.0
+    level = -math.inf
+    # Each level makes the first few sum to 1. The true one is the highest, since negative parts only lower it.
+    for j in descending:
+        heights += (point[j] - top) / stiffness[j]
+        softness += 1.0 / stiffness[j]
+        level = max(level, (heights - 1.0) / softness)
+    nearest, total = np.empty(point.size), 0.0
     for j in range(point.size):
-        nearest[j] = max(point[j] - top - level, 0.0)
+        nearest[j] = max(point[j] - top - level, 0.0) / stiffness[j]
+        total += nearest[j]
+    for j in range(point.size):
+        nearest[j] /= total
     return nearest
 
 

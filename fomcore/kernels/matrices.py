@@ -11,7 +11,7 @@ from numba import prange
 
 from . import Array, kernel
 from .lanes import WIDTH, load, multiply_add, store, zeros
-from .tridiagonal import count_above, largest_eigenvalue, weight_beyond
+from .tridiagonal import count_above, edges, weight_beyond
 
 Triangles = tuple[Array, Array, Array, Array, bool]  # starts, rows, columns, values, shared
 MOST_LANCZOS_STEPS = 512
@@ -33,6 +33,10 @@ def frobenius_norms(triangles: Triangles, norms: Array) -> None:
         for k in range(values.size):
             squares += (1.0 if rows[k] == columns[k] else 2.0) * values[k] * values[k]
         norms[j] = math.sqrt(squares)
+        if squares < 1e-280:  # the squares may have underflowed, so take a bound that needs none
+            norms[j] = 0.0
+            for k in range(values.size):
+                norms[j] += 2.0 * abs(values[k])
 
 
 @kernel(parallel=True, reorder=True)
@@ -82,6 +86,18 @@ def _exceeds(diagonal: Array, coupling: Array, level: float) -> bool:
 
 
 @kernel()
+def orthogonalise(current: Array, product: Array) -> tuple[float, float]:
+    """A Lanczos step, from product = A·current − β·older. It gives α and the next β, and leaves β·next in `product`."""
+    alpha = squares = 0.0
+    for i in range(current.size):
+        alpha += product[i] * current[i]
+    for i in range(current.size):
+        product[i] -= alpha * current[i]
+        squares += product[i] * product[i]
+    return alpha, math.sqrt(squares)
+
+
+@kernel()
 def _spectral_norm(triangles: Triangles, j: int, shift: float, start: Array, rival: float, weight: float) -> float:
     rows, columns, values = _triangle(triangles, j)
     row_starts = np.searchsorted(rows, np.arange(start.size + 1))
@@ -93,20 +109,15 @@ def _spectral_norm(triangles: Triangles, j: int, shift: float, start: Array, riv
     norm = 0.0
     for step in range(MOST_LANCZOS_STEPS):
         _add_product(row_starts, columns, values, pairs)
-        alpha = squares = 0.0
-        for i in range(start.size):
-            alpha += older[i] * current[i]
-        for i in range(start.size):
-            older[i] -= alpha * current[i]
-            squares += older[i] * older[i]
-        beta = math.sqrt(squares)
+        alpha, beta = orthogonalise(current, older)
         alphas[step], betas[step] = alpha + shift, beta
         diagonal, coupling = alphas[: step + 1], betas[: step + 1]
         level = max(rival, norm * (1.0 + 1e-5))
         held = max(weight_beyond(diagonal, coupling, 1.0, level), weight_beyond(diagonal, coupling, -1.0, level))
         finished = held < weight or beta == 0.0
         if (finished or step % 16 == 15) and _exceeds(diagonal, coupling, rival):
-            norm = max(largest_eigenvalue(diagonal, coupling, 1.0), largest_eigenvalue(diagonal, coupling, -1.0))
+            bottom, top = edges(diagonal, coupling)
+            norm = max(top, -bottom)
         if finished:
             break
         for i in range(start.size):

@@ -9,7 +9,7 @@ from .lanes import WIDTH, load, multiply_add, store, zeros
 
 
 @kernel()
-def count_fill(row_starts: Array, columns: Array, order: Array, most_work: float) -> tuple[float, float]:
+def count_fill_in(row_starts: Array, columns: Array, order: Array, most_work: float) -> tuple[float, float]:
     """The entries of L and the sum of its squared column counts, by walking up the elimination tree."""
     n = order.size
     place, parent, visited, counts = np.empty(n, np.int64), np.full(n, -1), np.full(n, -1), np.zeros(n)
@@ -35,7 +35,7 @@ def count_fill(row_starts: Array, columns: Array, order: Array, most_work: float
 
 @kernel()
 def rounding_bound(starts: Array, rows: Array, values: Array, pivots: Array) -> float:
-    """The factors are exact for a matrix within ε times this: the row sums of |L|·|D|·|L|ᵀ, each times its terms."""
+    """The factors are exact for a matrix within 2u times this: the row sums of |L|·|D|·|L|ᵀ, each times its terms."""
     sums, terms = np.zeros(pivots.size), np.full(pivots.size, 4.0)
     worst = 0.0
     for column in range(pivots.size):

@@ -22,28 +22,13 @@ def count_above(diagonal: Array, coupling: Array, level: float) -> int:
 
 
 @kernel()
-def largest_eigenvalue(diagonal: Array, coupling: Array, sign: float) -> float:
-    """λ_max(sign·T), by a bisection that ends on its upper side."""
+def eigenvalues_by_rank(diagonal: Array, coupling: Array, ranks: Array) -> Array:
+    """The eigenvalues that have `ranks` others above them. The bisections run side by side, in SIMD registers."""
     reach = 0.0
     for i in range(diagonal.size):
         reach = max(reach, abs(diagonal[i]), abs(coupling[i - 1]) if i else 0.0)
-    low, high = -3.0 * reach, 3.0 * reach
-    for _ in range(56):
-        level = 0.5 * (low + high)
-        above = count_above(diagonal, coupling, sign * level)
-        if above > 0 if sign > 0.0 else above < diagonal.size:
-            low = level
-        else:
-            high = level
-    return high
-
-
-@kernel()
-def eigenvalues_by_rank(diagonal: Array, coupling: Array, ranks: Array) -> Array:
-    """The eigenvalues that have `ranks` others above them. The bisections run side by side, in SIMD registers."""
-    reach = 1e-300
-    for i in range(diagonal.size):
-        reach = max(reach, abs(diagonal[i]), abs(coupling[i - 1]) if i else 0.0)
+    if reach == 0.0:
+        return np.zeros(ranks.size)
     size = -(-ranks.size // SIDE_BY_SIDE) * SIDE_BY_SIDE
     levels, pivots, above, step = np.zeros(size), np.ones(size), np.zeros(size), 1.5
     for _ in range(56):
@@ -57,7 +42,18 @@ def eigenvalues_by_rank(diagonal: Array, coupling: Array, ranks: Array) -> Array
             levels[k] += step if above[k] > ranks[k] else -step
             above[k] = 0.0
         step /= 2
-    return reach * levels[: ranks.size]
+    for k in range(ranks.size):
+        levels[k] *= reach
+    return levels[: ranks.size]
+
+
+@kernel()
+def edges(diagonal: Array, coupling: Array) -> tuple[float, float]:
+    """λ_min and λ_max."""
+    ranks = np.zeros(2, np.int64)
+    ranks[0] = diagonal.size - 1
+    values = eigenvalues_by_rank(diagonal, coupling, ranks)
+    return values[0], values[1]
 
 
 @kernel()

@@ -12,10 +12,10 @@ import numpy as np
 
 from .. import limits, memory
 from ..arrays import Array
-from ..methods.protocol import Evaluation
-from ..problems.implicit import Filled
-from ..proofs.sparse import SparseFactor
+from ..problems.implicit import SparsePlusConstant
+from .chebyshev import chebyshev_terms
 from .estimating import EstimatingOracle, rayleigh_ritz
+from .protocol import Evaluation
 from .spectral import softmax
 
 BLOCK, MOST_VECTORS = 6, 64
@@ -29,23 +29,28 @@ FILTER_GAIN, MOST_DEGREE = 3.0, 200  # the natural logarithm of what the filter 
 class EigenpairOracle(EstimatingOracle):
     name = "eigenpairs"
 
-    def __init__(self, problem: Filled, keep_dual: bool, seed: int) -> None:
+    def __init__(self, problem: SparsePlusConstant, keep_dual: bool, seed: int) -> None:
         super().__init__(problem, keep_dual, seed)
-        self._most = min(MOST_VECTORS, self.n - self.deflated)
+        self._most = min(MOST_VECTORS, self.n - self.laplacian)
         memory.require(64.0 * self.n * BLOCK + 100 * self.stack.pattern.size, f"the eigenpairs at n = {self.n:,}")
         self._vectors, self._values = self._random(min(BLOCK, self._most)), np.empty(0)
-        factorises = self.prover.has_small_separators or (
-            self.n <= ALWAYS_FACTORISED and (self.deflated or not self.fill)
+        factorises = self.checker.prover.has_small_separators or (
+            self.n <= ALWAYS_FACTORISED and (self.laplacian or not self.constant)
         )
-        self._factor = (self.prover.factor or SparseFactor(self.stack.pattern)) if factorises else None
-        self.quick_proofs = self.quick_proofs or self.prover.has_small_separators
+        self._factor = self.checker.prover.factor if factorises else None
+        self.proves_often = self.proves_often or self.checker.prover.has_small_separators
+        self._crowded = False  # whether more eigenvalues count than its vectors can hold
+
+    def is_outgrown(self, tolerance: float) -> bool:
+        """Where many eigenvalues lie within the tolerance of the top, the sketch does better."""
+        return self._crowded or (not self.constant and self.coarsest_smoothing < tolerance / 20)
 
     def _random(self, count: int) -> Array:
         return self.generator.standard_normal((self.n, count))
 
     def compute(self, x: Array, smoothing: float, order: int) -> Evaluation:
         entries, first = self.entries(x), not self._values.size
-        multiply = self.stack.pattern.action(entries) if self.deflated else self.action(entries)
+        multiply = self.stack.pattern.action(entries) if self.laplacian else self.action(entries)
         if not first and smoothing <= self.coarsest_smoothing:
             self._widen(smoothing)
         improve = self._inverse(entries, multiply) or self._filter(entries, multiply)
@@ -58,14 +63,16 @@ class EigenpairOracle(EstimatingOracle):
             before, reached = reached, softmax(values, served)[0]
             if (change := abs(reached - before)) <= max(ACCURACY * served, 1e-13 * abs(reached)):
                 break
+            if limits.is_too_late_for_proof():
+                break
         if first:
-            least = 1e-3 * abs(values[0]) if self.deflated else 0.0
+            least = 1e-3 * abs(values[0]) if self.laplacian else 0.0
             self.coarsest_smoothing = max(float(values[0] - values[-1]) / COVERED, least) or smoothing
 
         value, weights = softmax(values, smoothing)
         kept = weights > 1e-12
-        factor = self._vectors[:, kept] * np.sqrt(weights[kept])
-        tangent = self.sharp_tangent(np.ascontiguousarray(factor / np.linalg.norm(factor)))
+        factor = self._vectors[:, : values.size][:, kept] * np.sqrt(weights[kept])
+        tangent = self.tangent(np.ascontiguousarray(factor / np.linalg.norm(factor)))
         at_x = self.estimated(x, entries, float(values[0]), smoothing, tangent)
         noise = change + 1e-13 * abs(value)
         value += float(self.linear @ x) - smoothing * math.log(self.n)
@@ -73,13 +80,13 @@ class EigenpairOracle(EstimatingOracle):
 
     def _widen(self, smoothing: float) -> None:
         count = self._values.size
-        self.crowded = count == MOST_VECTORS and self._values[0] - self._values[-1] < smoothing
+        self._crowded = count == MOST_VECTORS and self._values[0] - self._values[-1] < smoothing
         if self._values[0] - self._values[-1] < COVERED * smoothing / 2 and count < self._most:
             self._vectors = np.hstack([self._vectors, self._random(min(BLOCK, self._most - count))])
 
     def _project(self, block: Array, multiply: Callable[[Array], Array]) -> None:
         self.charge(2 * block.shape[1])
-        if self.deflated:
+        if self.laplacian:
             block -= np.ones(self.n) @ block / self.n
         self._values, combinations = rayleigh_ritz(block.T @ block, block.T @ multiply(block))
         self._vectors = block @ combinations
@@ -91,7 +98,7 @@ class EigenpairOracle(EstimatingOracle):
         if self._factor is None:
             return None
         scale = float(np.abs(entries).max(initial=0)) or 1.0
-        if self.deflated:
+        if self.laplacian:
             level = step = 1e-2 * abs(self._values[0]) + 1e-13 * scale if self._values.size else 1e-10 * scale
         else:
             self._project(self._vectors, multiply)
@@ -104,8 +111,8 @@ class EigenpairOracle(EstimatingOracle):
 
     def _filter(self, entries: Array, multiply: Callable[[Array], Array]) -> Callable[[Array], Array]:
         """A Chebyshev polynomial that is small on the spectrum below the block's, and large above."""
-        fill = 0.0 if self.deflated else self.fill
-        bottom = -self.stack.pattern.ceiling(-entries) + min(fill, 0.0) * self.n
+        centres, radii = self.stack.pattern.discs(entries)
+        bottom = float((centres - radii).min()) + (0.0 if self.laplacian else min(self.constant, 0.0) * self.n)
         self._project(self._vectors, multiply)
 
         def apply(block: Array) -> Array:
@@ -115,18 +122,15 @@ class EigenpairOracle(EstimatingOracle):
             if not radius > 0:
                 return block
             degree = min(math.ceil(FILTER_GAIN / math.acosh((top - middle) / radius)), MOST_DEGREE)
-            shifted = self.stack.pattern.action(entries * (2 / radius))
-            older, current = block, (multiply(block) - middle * block) / radius
-            for k in range(1, degree):
+            pair = np.array(block, order="C"), np.empty(block.shape)
+            terms = chebyshev_terms(multiply, *pair, bottom, cut)
+            for k in range(1, degree + 1):
+                current = next(terms)
                 limits.checkpoint()
                 self.charge(block.shape[1])
-                product = multiply(current) * (2 / radius) if fill else shifted(current)
-                product -= older
-                product -= (2 * middle / radius) * current
-                older, current = current, product
-                if self.deflated and k % 4 == 0:  # the ones would outgrow all else
-                    current -= np.ones(self.n) @ current / self.n
-                    older = older - np.ones(self.n) @ older / self.n
+                if self.laplacian and k % 4 == 0:  # the ones would outgrow all else
+                    for term in pair:
+                        term -= np.ones(self.n) @ term / self.n
             return current
 
         return apply

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from .. import limits
 from ..arrays import Array
-from ..methods.protocol import Evaluation
 from ..problems.eigenvalue import EigenvalueProblem
 from . import costs, exact, hessian, sketch
+from .protocol import Evaluation
 
 
 class EscalatingOracle(sketch.SketchOracle):
@@ -14,7 +14,7 @@ class EscalatingOracle(sketch.SketchOracle):
 
     def __init__(self, problem: EigenvalueProblem, keep_dual: bool, seed: int) -> None:
         super().__init__(problem, keep_dual, seed)
-        self._exact = exact.ExactOracle(problem, keep_dual)
+        self._exact = exact.ExactOracle(problem, keep_dual, self.checker)
         self._exact_seconds = costs.exact_gradient(self.stack)
         self._sketch_seconds, self._last_smoothing = 0.0, self.first_smoothing
 

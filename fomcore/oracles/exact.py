@@ -9,12 +9,13 @@ import numpy as np
 
 from .. import limits, memory
 from ..arrays import Array
+from ..checker.eigenvalues import EigenvalueChecker
 from ..kernels import tridiagonal
-from ..methods.protocol import Curvature, Evaluation
 from ..problems.eigenvalue import EigenvalueProblem
 from ..storage.dense import LARGEST_ORDER
 from ..storage.stack import Stack
 from . import costs, hessian
+from .protocol import Curvature, Evaluation
 from .reduction import Reduction
 from .spectral import SpectralOracle, softmax
 
@@ -31,12 +32,12 @@ def fits(stack: Stack) -> bool:
 
 
 class ExactOracle(SpectralOracle):
-    def __init__(self, problem: EigenvalueProblem, keep_dual: bool) -> None:
+    def __init__(self, problem: EigenvalueProblem, keep_dual: bool, checker: EigenvalueChecker | None = None) -> None:
         stack, n = problem.stack, problem.stack.pattern.n
         if n > LARGEST_ORDER:
             raise memory.NotEnoughMemory(f"the exact oracle at n = {n:,} is beyond LAPACK's limit of {LARGEST_ORDER:,}")
         memory.require(memory_needed(n, stack.pattern.size), f"the exact oracle at n = {n:,}")
-        super().__init__(problem, keep_dual)
+        super().__init__(problem, keep_dual, checker)
         self._newton_fits = memory.fits(memory_needed(n, stack.pattern.size) + hessian.memory_needed(stack))
         self._seconds = costs.exact_gradient(stack)  # how long the next evaluation will take
         self.pool = "blas" if n >= THREADED_LAPACK_FROM and stack.stored < 0.08 * n**3 else stack.pool
@@ -62,7 +63,7 @@ class ExactOracle(SpectralOracle):
             values = reduction.eigenvalues()
             return self.evaluation(x, smoothing, values[-1], self._softmax(values, smoothing)[0], None)
 
-        bottom, top = reduction.edges()
+        bottom, top = tridiagonal.edges(reduction.diagonal, reduction.coupling)
         rank = n if order == 2 else max(reduction.count_above(top - NEGLIGIBLE * smoothing), 1)
         rate = (top - bottom) / (4 * smoothing)
         cost = self.newton_cost(reduction.count_above(top - hessian.depth(top - bottom, smoothing)))

@@ -2,20 +2,20 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy import linalg
 
 from .. import limits
 from ..arrays import Array
-from ..kernels import tridiagonal
-from ..methods.protocol import Evaluation
+from ..kernels import matrices, tridiagonal
 from .estimating import EstimatingOracle
+from .protocol import Evaluation
+from .reduction import Reduction, top_of_tridiagonal
 
 DENSE_UP_TO = 1000  # rows, for which LAPACK is quicker than the Lanczos method
 VECTORS = 8
-FIRST_STEPS, MOST_STEPS = 30, 2000
+FIRST_STEPS, LONGEST_RUN = 30, 2000  # of the Lanczos method
 
 
 class FactorOracle(EstimatingOracle):
@@ -28,11 +28,12 @@ class FactorOracle(EstimatingOracle):
         """The bound at x, some top eigenvalues of its stored part, descending, and their vectors."""
         entries, count = self.entries(x), min(VECTORS, self.n)
         if self.n <= DENSE_UP_TO:
-            matrix = self.stack.pattern.dense(entries) + self.fill
-            values, vectors = linalg.eigh(matrix, subset_by_index=(self.n - count, self.n - 1), check_finite=False)
-            at_x = self.estimated(x, entries, float(values[-1]), np.nan, None)
-            allowance = self.precision * float(np.linalg.norm(np.tril(matrix)))
-            return replace(at_x, upper=at_x.likely + allowance, estimate=None), values[::-1], vectors[:, ::-1]
+            values, vectors = Reduction(self.stack.pattern, entries, self.constant).top_eigenpairs(count)
+            return (
+                self.evaluation(x, np.nan, float(values[-1]), float(values[-1]), None),
+                values[::-1],
+                vectors[:, ::-1],
+            )
 
         value, vector = self.lanczos(entries, accuracy, guess)
         return self.estimated(x, entries, value, np.nan, None), np.array([value]), vector()[:, None]
@@ -41,7 +42,7 @@ class FactorOracle(EstimatingOracle):
         """Eigenpairs of the stored part, descending: at least those that lie close to the span of `near`."""
         entries = self.entries(x)
         if self.n <= DENSE_UP_TO:
-            values, vectors = linalg.eigh(self.stack.pattern.dense(entries) + self.fill, driver="evd")
+            values, vectors = linalg.eigh(self.stack.pattern.dense(entries) + self.constant, driver="evd")
             return values[::-1], vectors[:, ::-1]
         multiply, basis = self.action(entries), np.ascontiguousarray(np.linalg.qr(near)[0])
         for _ in range(2):
@@ -51,7 +52,7 @@ class FactorOracle(EstimatingOracle):
         return values[::-1], basis @ vectors[:, ::-1]
 
     def mean_eigenvalue(self, x: Array) -> float:
-        return float(self.entries(x)[self.stack.pattern.diagonal].sum()) / self.n + self.fill
+        return float(self.entries(x)[self.stack.pattern.diagonal].sum()) / self.n + self.constant
 
     def lanczos(self, entries: Array, accuracy: float, guess: Array | None) -> tuple[float, Callable[[], Array]]:
         """λ_max from below, to about that accuracy, and a second pass that gives its vector."""
@@ -60,12 +61,10 @@ class FactorOracle(EstimatingOracle):
 
         def recurrence() -> Iterator[tuple[Array, float, float]]:
             current, older, beta = start / np.linalg.norm(start), np.zeros(self.n), 0.0
-            for _ in range(MOST_STEPS):
+            for _ in range(LONGEST_RUN):
                 limits.checkpoint()
-                product = matrix @ current - beta * older + (self.fill * current.sum() if self.fill else 0.0)
-                alpha = float(product @ current)
-                product -= alpha * current
-                beta = math.sqrt(product @ product)
+                product = matrix @ current - beta * older + (self.constant * current.sum() if self.constant else 0.0)
+                alpha, beta = matrices.orthogonalise(current, product)
                 yield current, alpha, beta
                 if beta <= 1e-14 * abs(alpha):
                     return
@@ -78,12 +77,11 @@ class FactorOracle(EstimatingOracle):
             alphas.append(alpha)
             betas.append(beta)
             if len(alphas) == review_at:
-                before, value = value, tridiagonal.largest_eigenvalue(np.array(alphas), np.array(betas), 1.0)
+                before, value = value, tridiagonal.edges(np.array(alphas), np.array(betas))[1]
                 if value - before <= accuracy:
                     break
                 review_at += review_at // 2
-        last = (len(alphas) - 1,) * 2
-        values, weights = linalg.eigh_tridiagonal(np.array(alphas), np.array(betas[:-1]), select="i", select_range=last)
+        values, weights = top_of_tridiagonal(np.array(alphas), np.array(betas[:-1] or [0.0]), 1)
 
         def vector() -> Array:
             total = sum(weight * step[0] for weight, step in zip(weights[:, 0], recurrence(), strict=False))

@@ -1,89 +1,129 @@
 """The oracle of a smooth convex function given as a Python callable."""
 
 import math
+from collections import deque
+from functools import partial
+from statistics import median_low
 
 import numpy as np
 
-from ..arrays import ROUNDING, Array, Function, as_vector
-from ..domains import Domain
-from ..domains.protocol import clearance, reach
-from ..domains.rounding import safe_minimum
+from ..arrays import ROUNDING, Array
+from ..checker.functions import FunctionChecker
+from ..checker.protocol import Minorant
 from ..kernels import iterate
-from ..methods.protocol import Evaluation, Minorant, Oracle
+from ..storage.medians import typical_size
+from .protocol import Curvature, Evaluation, Oracle
 
-SINGLE_ROUNDING = 4 * float(np.finfo(np.float32).eps)
 # A function is only accused of breaking a promise by more than single precision could explain.
-DOUBT = 4 * SINGLE_ROUNDING
-FORGETTING = 0.9  # for each call, so that curvature far from the answer does not count
-
-
-def call(name: str, function: Function, x: Array) -> tuple[float, Array, float]:
-    """The value, the gradient, and the relative rounding error that their types suggest."""
-    returned = function(x.copy())
-    if not isinstance(returned, tuple | list) or len(returned) != 2:
-        raise TypeError(f"{name} must return (value, gradient), not {type(returned).__name__}")
-    value = np.asarray(returned[0])
-    if value.size != 1 or value.dtype.kind not in "iuf":
-        raise TypeError(f"{name} must return one real number as its value, not {returned[0]!r}")
-    if not math.isfinite(value.item()):
-        raise ValueError(f"{name} returned the non-finite value {value.item()} at x = {x}")
-    gradient = as_vector(f"the gradient of {name}", returned[1], x.size)
-    single = np.float32 in (value.dtype, np.asarray(returned[1]).dtype)
-    return float(value.item()), gradient, SINGLE_ROUNDING if single else ROUNDING
+EXCUSED = 16 * float(np.finfo(np.float32).eps)
+RECENT = 7  # pairs of points whose median curvature stands for that at the answer, so that no steep point can
+RESOLVED = 2.0**-38  # x counts as a minimiser if the value is what an error of this share of x would explain
 
 
 class FunctionOracle(Oracle):
     """Checks each pair of successive points against convexity and against `lipschitz`, if there is one."""
 
-    def __init__(self, function: Function, domain: Domain, lipschitz: float | None, name: str = "fun") -> None:
-        if not callable(function):
-            raise TypeError(f"{name} must be callable, not {type(function).__name__}")
-        self._function, self._domain, self._lipschitz, self._name = function, domain, lipschitz, name
-        self._reach = reach(domain)
+    checker: FunctionChecker
+
+    def __init__(self, checker: FunctionChecker, lipschitz: float | None) -> None:
+        self.checker, self._lipschitz, domain = checker, lipschitz, checker.domain
+        self._reach, self._radius = domain.reach, math.sqrt(2 * domain.max_distance)
         # Points are offsets from the centre, so one near the origin is known no better than the centre is.
-        self._least_length = min(clearance(domain), float(np.linalg.norm(domain.center)))
+        self._least_length = max(
+            min(domain.clearance, float(np.linalg.norm(domain.center))), RESOLVED * min(self._radius, 1)
+        )
         self.last: Evaluation | None = None
-        self._largest = self._curvature = 0.0
+        self._largest = self._observed_noise = 0.0
+        self._bends: deque[tuple[float, float]] = deque(maxlen=RECENT)  # a curvature, and the size of x along it
+        self._diagonal = np.zeros(domain.center.size)  # of the last Hessian
 
     def compute(self, x: Array, smoothing: float, order: int) -> Evaluation:
-        value, gradient, rounding = call(self._name, self._function, x)
-        error = rounding * (abs(value) + float(np.abs(gradient) @ np.abs(x)))
-        self._largest = max(self._largest, abs(value) + float(np.linalg.norm(gradient)) * self._reach)
-        # A small value may be the difference of large terms, so the methods trust it less than the bounds do.
-        noise = max(error, ROUNDING * self._largest)
-        evaluation = Evaluation(x, value, noise, value + error, Minorant(value - float(gradient @ x) - error, gradient))
+        value, error, tangent = self.checker.call(x)
+        self.work += 1
+        self._largest = max(self._largest, abs(value) + float(np.linalg.norm(tangent.slope)) * self._reach)
+        # A small value may be the difference of large terms, so the engines trust it less than the bounds do.
+        terms = self._bends and median_low(bend for bend, _ in self._bends) * min(float(x @ x), self._radius**2)
+        noise = max(error, ROUNDING * (terms or 0.0))
+        curvature = partial(self._differenced, x, tangent.slope, smoothing) if order == 2 else None
+        evaluation = Evaluation(
+            x, value, noise, value, value + error, tangent, curvature=curvature, smoothing=smoothing
+        )
         if self.last is not None:
-            self._check(self.last, evaluation)
+            self._compare(self.last, evaluation)
         self.last = evaluation
         return evaluation
 
-    def lower_bound(self, minorant: Minorant, domain: Domain) -> float:
-        return minorant.intercept + safe_minimum(domain, minorant.slope, ROUNDING * np.abs(minorant.slope))
+    def typical_size(self, evaluation: Evaluation) -> float:
+        """The terms of a black box are unknown, so those of its Taylor series stand for them.
 
-    def resolution(self, evaluation: Evaluation) -> float:
-        """The terms of a black box are unknown, so those of its Taylor series around 0 stand for them."""
-        length = max(float(np.linalg.norm(evaluation.x)), self._least_length)
-        steepness = float(np.linalg.norm(evaluation.gradient))
-        terms = abs(evaluation.value) + length * (steepness + self._curvature * length)
-        vanishing = ROUNDING * steepness * self._reach + ROUNDING**3 * self._largest  # for an answer of x = 0
-        return ROUNDING * (terms + vanishing)
+        Those of second order count only once the value itself is down to their rounding.
+        """
+        size = typical_size(np.abs(evaluation.gradient * evaluation.x), np.ones(1), np.ones(1))
+        if self._bends:
+            rounding = median_low(bend * (RESOLVED * length) ** 2 for bend, length in self._bends)
+            if evaluation.value <= rounding + 16 * self._observed_noise:
+                size += median_low(bend * length * min(max(length, 1), self._radius) for bend, length in self._bends)
+        return size
 
-    def _check(self, old: Evaluation, new: Evaluation) -> None:
-        rise, doubt = new.value - old.value, DOUBT * self._largest
+    def newton_length(self, evaluation: Evaluation) -> float:
+        """One over the square root of the curvature, as far as that is known."""
+        steepest = max((bend for bend, _ in self._bends), default=0.0)
+        return 1 / math.sqrt(steepest or float(np.linalg.norm(evaluation.gradient)) / (self._radius or 1.0) or 1.0)
+
+    def stall_advice(self) -> str:
+        if self.checker.coarsest_type == np.float64:
+            return super().stall_advice()
+        name, coarse = self.checker.name, self.checker.coarsest_type
+        return f"{name} returns {coarse}, and the bounds allow for its rounding. Use float64, or loosen the tolerance."
+
+    def _differenced(self, x: Array, gradient: Array, smoothing: float) -> Curvature:
+        """Every step stays in the domain. Where x has a fixed total, it is taken from the variables that have room."""
+        domain, m = self.checker.domain, x.size
+        barrier = domain.barrier()
+        assert barrier is not None
+        room = np.minimum(x - domain.lower, domain.upper - x)
+        payers = np.zeros(m) if domain.total is None else room / room.sum()
+        # A step should lift the gradient above its rounding, and stay far within the reach of Newton's model.
+        local = np.sqrt(np.divide(smoothing, self._diagonal, out=np.zeros(m), where=self._diagonal > 0))
+        accuracy = math.sqrt(np.finfo(self.checker.coarsest_type).eps)
+        lengths = 10 * accuracy * np.maximum(np.abs(x), 1e3 * local if local.any() else 1e-3 * min(self._radius, 1))
+        hessian, last = np.empty((m, m)), self.last
+        for j in range(m):
+            direction = np.eye(1, m, j)[0] - payers
+            direction *= max((1, -1), key=lambda sign: barrier.room(x, sign * direction))
+            length = min(lengths[j], barrier.room(x, direction) / 2) or 1.0
+            self.last = None  # so close to x, a comparison would measure only rounding
+            change = self.evaluate(x + length * direction, math.nan).gradient - gradient
+            hessian[j] = (change - change @ payers) / (length * (np.sign(direction[j]) or 1.0))
+        self.last, self._diagonal = last, np.maximum(hessian.diagonal(), 0.0)
+        scales = np.sqrt(np.where(self._diagonal > 0, self._diagonal, self._diagonal.max() or 1.0))
+        values, vectors = np.linalg.eigh((hessian + hessian.T) / 2 / scales / scales[:, None])
+        factor = scales[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
+        return Curvature(factor @ factor.T, False, np.zeros(m), lambda direction: self._tangent_near(x + direction))
+
+    def _tangent_near(self, x: Array) -> Minorant:
+        return self.evaluate(self.checker.domain.project(x), math.nan).minorant
+
+    def _compare(self, old: Evaluation, new: Evaluation) -> None:
+        name, norm_order = self.checker.name, self.checker.domain.norm_order
+        rise, excused = new.value - old.value, max(EXCUSED * self._largest, 2 * (old.noise + new.noise))
         early, late = (iterate.slope_along(end.gradient, old.x, new.x) for end in (old, new))
-        if not early - doubt <= rise <= late + doubt:
+        if (excess := max(early - rise, rise - late)) > excused:
             raise ValueError(
-                f"{self._name} is not convex, or its gradient is wrong: between two points it changes by "
+                f"{name} is not convex, or its gradient is wrong: between two points it changes by "
                 f"{rise:g}, but its gradients there put the change between {early:g} and {late:g}"
             )
-        squared = iterate.squared_distance(old.x, new.x, self._domain.norm_order)
-        if squared > ROUNDING * float(new.x @ new.x):  # a shorter step measures rounding
-            change = float(np.linalg.norm(new.gradient - old.gradient) / np.linalg.norm(new.x - old.x))
-            self._curvature = max(change, FORGETTING * self._curvature)
+        if 100 * excess > max(abs(old.value), abs(new.value)):  # the values are little more than their own rounding
+            self._observed_noise = excess
+        step, squared = np.abs(new.x - old.x), iterate.squared_distance(old.x, new.x, norm_order)
+        if (distance := float(np.linalg.norm(step))) > 0:
+            length = max(float(step @ np.abs(new.x)) / distance, self._least_length)
+            if distance > 1e3 * ROUNDING * length:  # a shorter step measures rounding
+                self._bends.append((float(np.linalg.norm(new.gradient - old.gradient)) / distance, length))
         if self._lipschitz is not None and squared > 0:
-            slack = DOUBT * (self._largest / self._reach + self._lipschitz * self._reach) * math.sqrt(squared)
+            slack = EXCUSED * (self._largest / self._reach + self._lipschitz * self._reach) * math.sqrt(squared)
             if late - early > self._lipschitz * squared + slack:
                 raise ValueError(
-                    f"lipschitz={self._lipschitz:g} is too small for {self._name}: the iterates prove that it is "
-                    f"at least {(late - early) / squared:g} in the domain's {self._domain.norm_order}-norm"
+                    f"lipschitz={self._lipschitz:g} is too small for {name}: the iterates prove that it is "
+                    f"at least {(late - early) / squared:g} in the domain's {norm_order}-norm"
                 )

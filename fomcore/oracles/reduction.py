@@ -15,21 +15,19 @@ BLOCK = 64
 class Reduction:
     """`diagonal` and `coupling` are T; Q is kept as LAPACK's reflectors."""
 
-    def __init__(self, pattern: Pattern, entries: Array) -> None:
+    def __init__(self, pattern: Pattern, entries: Array, constant: float = 0.0) -> None:
+        """`constant` is added to every entry."""
         n = self._n = pattern.n
         # With a spare column in front, the reflectors lie where a QR factorisation would leave them.
         work = np.zeros((n, n + 1), order="F")
         pattern.fill(work[:, 1:], entries)
+        if constant:
+            work[:, 1:] += constant
         lwork = n * (16 if n < 2000 else 32)  # sets the block size
         with threads.safe_for(n):
             _, self.diagonal, coupling, scales, _ = lapack.dsytrd(work[:, 1:], lower=1, lwork=lwork, overwrite_a=1)
         self.coupling = coupling if n > 1 else np.zeros(1)
         self._reflectors, self._scales = work[:, :n], np.append(0.0, scales[: n - 1])
-
-    def edges(self) -> tuple[float, float]:
-        """λ_min and λ_max."""
-        bottom, top = (tridiagonal.largest_eigenvalue(self.diagonal, self.coupling, sign) for sign in (-1.0, 1.0))
-        return -bottom, top
 
     def count_above(self, level: float) -> int:
         return tridiagonal.count_above(self.diagonal, self.coupling, level)
@@ -39,17 +37,9 @@ class Reduction:
         return _succeeded(lapack.dsterf(self.diagonal, self.coupling))[0]
 
     def top_eigenpairs(self, count: int) -> tuple[Array, Array]:
-        """At least the largest `count` eigenvalues, ascending, and their eigenvectors of A."""
-        n, failed = self._n, True
-        if 6 * count <= n:
-            values = tridiagonal.eigenvalues_by_rank(self.diagonal, self.coupling, np.arange(count)[::-1].copy())
-            one_block = np.ones(n, np.int32), np.full(n, n, np.int32)
-            scale = np.abs(self.diagonal).max() + np.abs(self.coupling).max()
-            vectors, failed = lapack.dstein(self.diagonal / scale, self.coupling / scale, values / scale, *one_block)
-        if failed:
-            values, vectors = _succeeded(lapack.dstevd(self.diagonal, self.coupling))
-            values, vectors = values[-count:], vectors[:, -count:]
-        return values, self._rotate(vectors, n)
+        """The largest `count` eigenvalues, ascending, and their eigenvectors of A."""
+        values, vectors = top_of_tridiagonal(self.diagonal, self.coupling, count)
+        return values, self._rotate(vectors, self._n)
 
     def polynomial(self, series: Array, bottom: float, top: float) -> tuple[Array, float]:
         """Q·p(T) and its squared Frobenius norm, for a Chebyshev series p on [bottom, top]."""
@@ -67,6 +57,18 @@ class Reduction:
         lwork = BLOCK * (columns.shape[1] + BLOCK + 1)
         reflectors, scales = self._reflectors[:, :rows], self._scales[:rows]
         return _succeeded(lapack.dormqr("L", "N", reflectors, scales, columns, lwork, overwrite_c=1))[0]
+
+
+def top_of_tridiagonal(diagonal: Array, coupling: Array, count: int) -> tuple[Array, Array]:
+    """The largest `count` eigenpairs, ascending. LAPACK's own choice by index can return fewer where they tie."""
+    n, failed, scale = diagonal.size, True, np.abs(diagonal).max() + np.abs(coupling).max()
+    if 6 * count <= n and scale:
+        values = tridiagonal.eigenvalues_by_rank(diagonal, coupling, np.arange(count)[::-1].copy())
+        one_block = np.ones(n, np.int32), np.full(n, n, np.int32)
+        vectors, failed = lapack.dstein(diagonal / scale, coupling / scale, values / scale, *one_block)
+    if failed:
+        values, vectors = _succeeded(lapack.dstevd(diagonal, coupling))
+    return values[-count:], vectors[:, -count:]
 
 
 def _succeeded(returned: tuple[Array, ...]) -> tuple[Array, ...]:

@@ -8,9 +8,9 @@ from typing import Any, Self
 from scipy import sparse
 
 from ..domains import Domain, Simplex
-from ..domains.protocol import check_domain
+from ..domains.checks import check_domain
 from ..storage import norms
-from ..storage.inputs import as_matrix_list, read_matrices
+from ..storage.inputs import SMALLEST, as_matrix_list, read_matrices
 from ..storage.stack import Stack
 from .saddle import SaddleProblem
 
@@ -23,6 +23,7 @@ class EigenvalueProblem(SaddleProblem):
     """
 
     description = ""  # what was read, if it comes from files
+    data_error = 0.0  # how far the stored A(x) may be from the one that is meant, in the 2-norm, on the domain
 
     def __init__(self, matrices: Any, offset: Any = None, domain: Domain | None = None) -> None:
         listed = as_matrix_list(matrices)
@@ -34,10 +35,11 @@ class EigenvalueProblem(SaddleProblem):
         return cls.from_stack(*_read(matrices, names, offset, domain))
 
     @classmethod
-    def from_stack(cls, stack: Stack, n: int, domain: Domain) -> Self:
+    def from_stack(cls, stack: Stack, n: int, domain: Domain, data_error: float = 0.0) -> Self:
         """From matrices that are already checked and stored."""
         problem = cls.__new__(cls)
         problem._hold(stack, n, domain)
+        problem.data_error = data_error
         return problem
 
     def _hold(self, stack: Stack, n: int, domain: Domain) -> None:
@@ -73,4 +75,13 @@ def _read(
     domain = Simplex(m) if domain is None else check_domain("domain", domain, m, bounded=False)
     if offset is not None:
         matrices, names = [*matrices, offset], [*names, "offset"]
-    return *read_matrices(matrices, names), domain
+    stack, n = read_matrices(matrices, names)
+    # Free variables take their scale from the offset, however large the other matrices are.
+    if (
+        domain.max_distance == math.inf
+        and 0 < float(stack.frobenius[m:].sum() + abs(stack.shifts[m:].sum())) < SMALLEST
+    ):
+        raise ValueError(
+            f"offset: no entry reaches {SMALLEST:g}, which free variables need; scale it up, or leave it out"
+        )
+    return stack, n, domain

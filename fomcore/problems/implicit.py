@@ -30,15 +30,15 @@ class ImplicitProblem(SaddleProblem, ABC):
         return self.explicit.operator_norm
 
 
-class Filled(ImplicitProblem):
-    """A problem of sparse matrices, with `fill` added to every entry of the offset.
+class SparsePlusConstant(ImplicitProblem):
+    """A problem of sparse matrices, with `constant` added to every entry of the offset.
 
-    With `laplacian`, every A(x) of the sparse problem is minus a graph's Laplacian, and the fill, which is
+    With `laplacian`, every A(x) of the sparse problem is minus a graph's Laplacian, and the constant, which is
     negative, only moves the eigenvalue 0 of the vector of ones out of the way.
     """
 
-    def __init__(self, sparse: EigenvalueProblem, fill: float = 0.0, laplacian: bool = False) -> None:
-        self.sparse, self.fill, self.laplacian = sparse, fill, laplacian
+    def __init__(self, sparse: EigenvalueProblem, constant: float = 0.0, laplacian: bool = False) -> None:
+        self.sparse, self.constant, self.laplacian = sparse, constant, laplacian
         self.domain, self.dual_range = sparse.domain, sparse.dual_range
 
     @cached_property
@@ -51,14 +51,14 @@ class Filled(ImplicitProblem):
 
     @cached_property
     def explicit(self) -> EigenvalueProblem:
-        if not self.fill:
+        if not self.constant:
             return self.sparse
         stack, n, m = self.sparse.stack, self.sparse.n, self.sparse.m
         memory.require(64.0 * n * n, f"a dense offset of size {n:,}")
-        everywhere = m, *np.triu_indices(n), self.fill
+        everywhere = m, *np.triu_indices(n), self.constant
         _, rows, columns, values, _ = stack.triangles
-        filled = stack_of_entries(n, m + 1, (stack.owners, rows, columns, values), everywhere)
-        return EigenvalueProblem.from_stack(filled, n, self.domain)
+        whole = stack_of_entries(n, m + 1, (stack.owners, rows, columns, values), everywhere)
+        return EigenvalueProblem.from_stack(whole, n, self.domain, self.sparse.data_error)
 
 
 class OuterProducts(ImplicitProblem):

@@ -48,7 +48,7 @@ def random_problem(
         if family == "paper":
             values[j] *= (j + 1) ** 1.5
 
-    with ThreadPoolExecutor(threads.numba_threads() if values.size > 1e6 else 1) as pool:
+    with ThreadPoolExecutor(threads.most_threads() if values.size > 1e6 else 1) as pool:
         list(pool.map(fill, range(m)))
     return EigenvalueProblem.from_stack(JointStack(pattern, values, np.zeros(m)), n, Simplex(m))
 

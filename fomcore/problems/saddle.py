@@ -4,8 +4,9 @@ from functools import cached_property
 from typing import Any
 
 from ..arrays import Function, as_number
-from ..domains import Domain, Simplex
-from ..domains.protocol import check_domain
+from ..domains import ConvexSet, Domain, Simplex
+from ..domains.base import as_convex_set
+from ..domains.checks import check_domain
 from ..storage.operators import as_operator, operator_norm
 
 
@@ -43,6 +44,10 @@ class SaddleProblem:
             self.operator_norm = as_number("operator_norm", operator_norm)
 
     @cached_property
+    def feasible_set(self) -> ConvexSet:
+        return as_convex_set(self.domain)
+
+    @cached_property
     def operator_norm(self) -> float:
         """‖𝒜‖ for the norms of the two domains."""
         return operator_norm(self.operator, self.domain.norm_order, self.dual_domain.norm_order)
@@ -59,3 +64,11 @@ class MatrixGame(SaddleProblem):
     def __init__(self, payoff: Any) -> None:
         operator = as_operator("payoff", payoff)
         super().__init__(operator, Simplex(operator.shape[1]), Simplex(operator.shape[0]))
+
+
+def check_problem(problem: Any) -> SaddleProblem:
+    if not isinstance(problem, SaddleProblem):
+        raise TypeError(
+            f"problem must be an EigenvalueProblem, MatrixGame or SaddleProblem, not {type(problem).__name__}"
+        )
+    return problem

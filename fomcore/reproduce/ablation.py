@@ -4,20 +4,19 @@ The first rung is the rival that the paper argues against. It shares the scheme,
 stopping rule with the accelerated method, and differs only in finding L_t by trial.
 """
 
-import time
 from collections.abc import Iterator
 
 from .. import theory
+from ..bracket import Bracket, Step
 from ..domains import Domain
 from ..driver import Controls, Plan, run
-from ..engines.choice import choose_oracle
+from ..engines.backtracking import backtracking, first_guess
+from ..engines.paper.accelerated import checked_weights, nesterov_weights
+from ..engines.paper.options import checks_of
+from ..engines.paper.rules import KAPPA
+from ..engines.task import Task
 from ..kernels import iterate
-from ..methods.backtracking import backtracking, first_guess
-from ..methods.bracket import Bracket
-from ..methods.paper.accelerated import checked_weights, nesterov_weights
-from ..methods.paper.options import checks_of
-from ..methods.paper.rules import KAPPA
-from ..methods.protocol import Objective, Step, remainder
+from ..oracles.protocol import Objective, remainder
 from ..problems.eigenvalue import EigenvalueProblem
 from ..result import Result
 
@@ -58,8 +57,8 @@ def by_trial(objective: Objective, domain: Domain, lipschitz: float) -> Iterator
 
 
 def solve_on_rung(problem: EigenvalueProblem, rung: str, atol: float, max_iter: int | None = None) -> Result:
-    controls = Controls(max_iter or MOST_ITERATIONS, None, None, False, time.perf_counter())
-    oracle, domain = choose_oracle(problem, "exact"), problem.domain
+    controls = Controls(max_iter or MOST_ITERATIONS, None, None, False)
+    oracle, domain = Task(problem, rung, "exact").general_oracle, problem.feasible_set
     smoothing = theory.smoothing_for_accuracy(atol, problem.dual_range)
     objective = oracle.smoothed(smoothing)
     if rung == "trials":
@@ -68,4 +67,4 @@ def solve_on_rung(problem: EigenvalueProblem, rung: str, atol: float, max_iter: 
         at_x = objective(domain.center)
         steps = backtracking(objective, domain, at_x, first_guess(domain, at_x), restart=rung == "restarts")
     checks = checks_of("hybrid") if rung in ("trials", "triangles") else None
-    return run(Plan(rung, steps, domain.center, checks), Bracket(oracle, domain, None, atol), controls)
+    return run(Plan(rung, rung, steps, domain.center, checks), Bracket(oracle, domain, None, atol), controls)

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.sparse.linalg import eigsh
 
 from .. import ConvergenceWarning, EigenvalueProblem, Result, memory, random_problem, solve, theory, threads
+from ..checker import dense
 from ..oracles import exact, sketch
 from ..problems import instances
-from ..proofs import dense
 from .ablation import OWN_RUNGS, solve_on_rung
 from .provenance import provenance
 from .settings import Settings

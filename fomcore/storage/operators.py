@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, as_real_array
+from .medians import medians_by_owner
 
 
 def as_operator(name: str, given: Any) -> Any:
@@ -67,3 +68,12 @@ def column_norms(operator: Any) -> Array:
         x = operator.T @ (y / np.linalg.norm(y))
         length = float(np.linalg.norm(x))
     return np.full(operator.shape[1], length)
+
+
+def typical_column_norms(operator: Any) -> Array:
+    """As they would be if all of a column's non-zeros had their median size."""
+    if not (isinstance(operator, np.ndarray) or sparse.issparse(operator)):
+        return column_norms(operator)
+    listed = sparse.coo_array(operator[:: len(operator) // 100 + 1] if isinstance(operator, np.ndarray) else operator)
+    medians, counts = medians_by_owner(np.abs(listed.data), listed.col, operator.shape[1])
+    return medians * np.sqrt(counts)

@@ -8,7 +8,7 @@ from scipy.linalg import blas
 from scipy.sparse import csr_array
 
 from .. import threads
-from ..arrays import EPSILON, Array
+from ..arrays import Array
 from ..kernels import blocks
 from ..kernels.lanes import WIDTH, empty_panels
 from .dense import add_gram
@@ -57,14 +57,15 @@ class Pattern:
 
         return multiply
 
-    def ceiling(self, entries: Array) -> float:
-        """Gershgorin's bound on λ_max."""
-        sizes = np.abs(entries)
-        sizes[self.diagonal] = 0.0
-        sums = np.bincount(self.rows, sizes, self.n) + np.bincount(self.columns, sizes, self.n) + 0.0
-        sums *= 1 + self.n * EPSILON
-        sums[self.rows[self.diagonal]] += entries[self.diagonal]
-        return float(sums.max())
+    def discs(self, entries: Array) -> tuple[Array, Array]:
+        """Gershgorin's centres and radii."""
+        centres, sizes = np.zeros(self.n), np.abs(entries)
+        centres[self.rows[self.diagonal]], sizes[self.diagonal] = entries[self.diagonal], 0.0
+        return centres, np.bincount(self.rows, sizes, self.n) + np.bincount(self.columns, sizes, self.n) + 0.0
+
+    @cached_property
+    def longest_row(self) -> int:
+        return int((np.bincount(self.rows, minlength=self.n) + np.bincount(self.columns, minlength=self.n)).max())
 
     def gram(self, factor: Array) -> Array:
         """The entries of factor·factorᵀ, those off the diagonal doubled as a trace product needs them."""

@@ -10,10 +10,12 @@ from scipy import sparse
 
 from .. import memory, threads
 from ..arrays import Array
-from ..kernels import assembly, matrices
+from ..kernels import assembly, compensated, matrices
+from .medians import medians_by_owner
 from .pattern import Pattern
 
 MOST_PARTS = 16  # of a scattered assembly; each is one thread's at a time
+MEDIAN_SAMPLE = 1009  # evenly spaced entries of each matrix
 THREADED_PASS_FROM = 2e6  # stored values, for a pass over all of them
 
 
@@ -32,6 +34,33 @@ class Stack(ABC):
     @abstractmethod
     def inner(self, entries: Array) -> Array:
         """The product of each matrix's entries with the given ones."""
+
+    @property
+    @abstractmethod
+    def table(self) -> compensated.Table:
+        """A row of entries for each matrix."""
+
+    @property
+    @abstractmethod
+    def rows(self) -> Any:
+        """The same as a dense or sparse matrix."""
+
+    @property
+    @abstractmethod
+    def overlap(self) -> int:
+        """The most matrices that have an entry in one place."""
+
+    @cached_property
+    def typical_norms(self) -> Array:
+        """Frobenius norms as they would be if all of a matrix's non-zeros had their median size."""
+        starts, values = self.triangles[0], self.triangles[3]
+        counts = np.diff(starts)
+        taken = np.minimum(counts, MEDIAN_SAMPLE)
+        owners = np.repeat(np.arange(self.count), taken)
+        ranks = np.arange(owners.size) - (np.cumsum(taken) - taken)[owners]
+        sample = np.abs(values[starts[owners] + ranks * counts[owners] // taken[owners]])
+        medians, found = medians_by_owner(sample, owners, self.count)
+        return np.minimum(medians * np.sqrt(2 * counts * found / np.maximum(taken, 1)), self.frobenius)
 
     @cached_property
     def frobenius(self) -> Array:
@@ -66,6 +95,18 @@ class JointStack(Stack):
         super().__init__(pattern, (starts, pattern.rows, pattern.columns, values.reshape(-1), True), shifts)
         self._values = values
 
+    @cached_property
+    def table(self) -> compensated.Table:
+        return self.triangles[0], np.arange(self.pattern.size, dtype=np.uint32), self.triangles[3], True
+
+    @property
+    def rows(self) -> Array:
+        return self._values
+
+    @property
+    def overlap(self) -> int:
+        return self.count
+
     def combine(self, weights: Array) -> Array:
         entries = np.empty(self.pattern.size)
         assembly.combine_joint(self._values, weights, entries)
@@ -88,6 +129,18 @@ class ScatteredStack(Stack):
         borders = np.linspace(0, pattern.size, parts + 1).astype(np.int64)
         keys = self.owners * pattern.size + slots
         self._cuts = np.searchsorted(keys, np.add.outer(borders, np.arange(self.count) * pattern.size))
+
+    @property
+    def table(self) -> compensated.Table:
+        return self._starts, self._slots, self._values, False
+
+    @property
+    def rows(self) -> sparse.csr_array:
+        return sparse.csr_array((self._values, self._slots.astype(int), self._starts), (self.count, self.pattern.size))
+
+    @cached_property
+    def overlap(self) -> int:
+        return int(np.bincount(self._slots).max(initial=0))
 
     def combine(self, weights: Array) -> Array:
         entries = np.zeros(self.pattern.size)

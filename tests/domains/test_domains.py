@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from fomcore import Ball, Box, CappedSimplex, Simplex
+from fomcore.domains.checks import check_domain, check_start
 from fomcore.domains.euclidean import ScaledBox
-from fomcore.domains.protocol import check_domain, check_start
 from fomcore.domains.recentred import Recentred
 from fomcore.domains.simplex import ScaledSimplex
 

@@ -11,16 +11,16 @@ from support import METHODS, assert_brackets, cvxpy_optimum, grid, laplacian, ra
 
 from fomcore import Ball, Box, CappedSimplex, EigenvalueProblem, solve
 from fomcore.applications import algebraic_connectivity, lovasz_theta, max_cut_bound, select_edges
-from fomcore.engines import choice, hand_over
+from fomcore.checker import top
+from fomcore.engines import task
 from fomcore.oracles import eigenpairs, factor
-from fomcore.proofs import top
 
 
 @pytest.fixture
 def special(monkeypatch):
     """Small problems go to the special engines, and no other takes over."""
-    monkeypatch.setattr(choice, "DEAR_NEWTON_STEP", 0)
-    monkeypatch.setattr(hand_over, "DENSE_UP_TO", 0)
+    monkeypatch.setattr(task, "DEAR_NEWTON_STEP", 0)
+    monkeypatch.setattr(task, "HAND_OVER_UP_TO", 0)
 
 
 @pytest.fixture(params=["lapack", "lanczos"])
@@ -131,7 +131,7 @@ def test_large_banded_matrices_take_eigenpairs_unless_their_top_is_crowded(gener
 
 
 def test_an_engine_that_stalls_hands_over(monkeypatch):
-    monkeypatch.setattr(choice, "DEAR_NEWTON_STEP", 0)
+    monkeypatch.setattr(task, "DEAR_NEWTON_STEP", 0)
     diagonal = [entry(20, i, i, -0.5) for i in range(20)]  # too weak to make the diagonal of Y equal
     offset = laplacian(random_graph(20, 0.3)).toarray()
     result = solve(EigenvalueProblem(diagonal, offset), rtol=1e-6)

@@ -18,7 +18,7 @@ def test_entropy_mirror_keeps_logarithms_through_underflow(generator, scale):
 @pytest.mark.parametrize("scale", [0.1, 1.0, 1e18])
 def test_simplex_projection_meets_its_optimality_conditions(generator, scale):
     point = scale * generator.standard_normal(12)
-    nearest = iterate.project_on_simplex(-np.sort(-point), point)
+    nearest = iterate.project_on_simplex(point, np.argsort(-point), np.ones(12))
     assert nearest.min() >= 0 and nearest.sum() == pytest.approx(1)
     assert_allclose((point - nearest)[nearest > 0], (point - nearest).max())
 

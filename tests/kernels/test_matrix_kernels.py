@@ -9,9 +9,10 @@ from support import symmetric
 
 import fomcore
 from fomcore import threads
+from fomcore.checker.lanczos import ScaledMatrix
 from fomcore.kernels import blocks, matrices, tridiagonal
 from fomcore.kernels.lanes import WIDTH, empty_panels
-from fomcore.proofs.lanczos import SparseAction
+from fomcore.oracles.sketch import apply_series
 from fomcore.storage.stack import JointStack, ScatteredStack
 
 N = 101  # more entries than one chunk, and no multiple of any unrolling
@@ -43,9 +44,10 @@ def test_gradient(stored, generator, width):
 def test_results_do_not_depend_on_the_thread_count(stored, generator):
     _, stack = stored
     x = generator.standard_normal(13)
-    with threads.at_most(1):
+    with threads.at_most(1), threads.favour("numba"):
         serial = stack.inner(stack.combine(x))
-    assert_array_equal(stack.inner(stack.combine(x)), serial)
+    with threads.favour("numba"):
+        assert_array_equal(stack.inner(stack.combine(x)), serial)
 
 
 def test_norms(stored, generator):
@@ -73,10 +75,10 @@ def test_block_product_and_chebyshev_recurrence(stored, generator):
     arrays, stack = stored
     values, vectors = np.linalg.eigh(arrays[0])
     probes, series = generator.standard_normal((N, WIDTH), np.float32), generator.standard_normal(7)
-    action = SparseAction(stack.pattern, stack.combine(np.eye(13)[0]))
+    action = ScaledMatrix(stack.pattern, stack.combine(np.eye(13)[0]), 0.0, 100.0, np.float32)
     scaled = (2 * values - values[0] - values[-1]) / (values[-1] - values[0])
     expected = (vectors * chebyshev.chebval(scaled, series)) @ vectors.T @ probes
-    assert_allclose(action.apply_series(series, values[0], values[-1], probes), expected, atol=2e-4)
+    assert_allclose(apply_series(action, series, values[0], values[-1], probes), expected, atol=2e-4)
 
 
 def test_lanczos_step_builds_the_tridiagonal_matrix(generator):
@@ -102,9 +104,7 @@ def test_tridiagonal_kernels(generator, degree):
     diagonal, coupling = generator.uniform(-0.3, 0.3, 25), generator.uniform(-0.3, 0.3, 24)
     values, vectors = np.linalg.eigh(as_matrix(diagonal, coupling))
     assert tridiagonal.count_above(diagonal, coupling, 0.1) == np.count_nonzero(values > 0.1)
-    assert_allclose(
-        [tridiagonal.largest_eigenvalue(diagonal, coupling, sign) for sign in (1.0, -1.0)], [values[-1], -values[0]]
-    )
+    assert_allclose(tridiagonal.edges(diagonal, coupling), values[[0, -1]])
     series, band = generator.standard_normal(degree + 1), np.zeros((25, 25))
     squares = tridiagonal.banded_polynomial(diagonal, coupling, series, band)
     assert_allclose(band, (vectors * chebyshev.chebval(values, series)) @ vectors.T, atol=1e-12)

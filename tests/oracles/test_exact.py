@@ -7,11 +7,11 @@ from scipy.linalg import block_diag, expm
 from support import symmetric
 
 import fomcore
-from fomcore.engines.choice import choose_oracle
+from fomcore.oracles.exact import ExactOracle
 
 
 def oracle_of(arrays, offset=None):
-    return choose_oracle(fomcore.EigenvalueProblem(arrays, offset), "exact", keep_dual=True)
+    return ExactOracle(fomcore.EigenvalueProblem(arrays, offset), keep_dual=True)
 
 
 @pytest.mark.parametrize("smoothing", [1e-3, 0.05, 0.3, 1.0, 100.0], ids="μ={}".format)  # every route to Y

@@ -7,9 +7,10 @@ from support import METHODS, assert_brackets, dual_value, matrices_of, symmetric
 
 import fomcore
 from fomcore import memory, threads
-from fomcore.oracles.sketch import SketchOracle
-from fomcore.proofs.lanczos import SparseAction
-from fomcore.proofs.top import Prover
+from fomcore.checker.lanczos import ScaledMatrix, probable_bound
+from fomcore.checker.protocol import Hint
+from fomcore.checker.top import Prover
+from fomcore.oracles.sketch import SketchOracle, enclose
 
 BULK = np.linspace(-1, 0.9, 110)
 SPECTRA = {
@@ -28,8 +29,8 @@ def with_spectrum(values, seed=0):
 
 @pytest.fixture
 def no_room_for_a_proof(monkeypatch):
-    monkeypatch.setattr("fomcore.proofs.dense.memory_needed", lambda n: 1e30)
-    monkeypatch.setattr("fomcore.proofs.top.MOST_SPARSE_WORK", 0)
+    monkeypatch.setattr("fomcore.checker.dense.memory_needed", lambda n: 1e30)
+    monkeypatch.setattr("fomcore.checker.top.MOST_SPARSE_WORK", 0)
 
 
 @pytest.mark.parametrize("name", SPECTRA)
@@ -39,11 +40,13 @@ def test_both_certificates_on_hard_spectra(name):
     entries, bottom, top = stack.combine(np.ones(1)), values.min() - stack.shifts[0], values.max() - stack.shifts[0]
     for seed in range(20):
         for accuracy in (0.3, 1e-3):
-            low, high = SparseAction(stack.pattern, entries).enclose(np.random.default_rng(seed), accuracy)
+            generator, matrix = np.random.default_rng(seed), ScaledMatrix(stack.pattern, entries, 0, 60, np.float32)
+            low, high = enclose(matrix, generator, accuracy)
+            assert top <= probable_bound(stack.pattern, entries, 0, -np.inf, accuracy, generator) <= top + 2 * accuracy
             assert low <= bottom and top <= high <= top + 2 * accuracy
     prover = Prover(stack.pattern)
-    assert top <= prover.bound(entries, top + 1e-9, 1.0)[0] <= top + 1e-8
-    assert top <= prover.bound(entries, top - 1e-9, 1e-6)[0] <= top + 1e-5  # a false claim is not accepted
+    assert top <= prover.bound(entries, Hint(top, 1e-9, top))[0] <= top + 1e-8
+    assert top <= prover.bound(entries, Hint(top - 1e-6, 1e-6, top))[0] <= top + 1e-5  # a false claim is not accepted
 
 
 @pytest.mark.parametrize("proved", [True, False])

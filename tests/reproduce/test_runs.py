@@ -14,8 +14,8 @@ import psutil
 import pytest
 
 from fomcore import random_problem
-from fomcore.engines.choice import choose_oracle
-from fomcore.methods.protocol import remainder
+from fomcore.engines.task import Task
+from fomcore.oracles.protocol import remainder
 from fomcore.reproduce import collect as collecting
 from fomcore.reproduce.ablation import RUNGS
 from fomcore.reproduce.collect import collect
@@ -206,7 +206,7 @@ def test_the_rungs_of_the_ladder_agree_on_the_optimum():
 def test_only_the_unguarded_variant_trusts_a_difference_at_rounding_level():
     problem, x = random_problem(20, 4), np.full(4, 0.25)
     u = x + 1e-13 * np.array([1, -1, 0, 0])
-    objective = choose_oracle(problem, "exact").smoothed(1.0)
+    objective = Task(problem, "auto", "exact").general_oracle.smoothed(1.0)
     at_x = objective(x)
     (guarded, _), (unguarded, at_u) = (remainder(objective, at_x, u, guard) for guard in (True, False))
     assert abs(guarded) < 1e-22

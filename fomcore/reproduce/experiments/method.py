@@ -10,10 +10,12 @@ from matplotlib.figure import Figure
 
 from ... import MatrixGame, Simplex, theory
 from ...arrays import Array
-from ...methods.paper import rules
-from ...methods.paper.accelerated import Rule, accelerated
-from ...methods.protocol import Oracle
+from ...checker.domains import lower_bound
+from ...checker.functions import FunctionChecker
+from ...engines.paper import rules
+from ...engines.paper.accelerated import Rule, accelerated
 from ...oracles.function import FunctionOracle
+from ...oracles.protocol import Oracle
 from ...oracles.saddle import SaddleOracle
 from .. import drawing
 from ..claims import Claim
@@ -67,7 +69,7 @@ def _trace(
         # slack is that of (I_t) itself only for a function that is smooth to begin with.
         psi = total * (step.model.intercept + step.model.slope @ step.z) + step.lipschitz * domain.distance(step.z)
         slack = (psi - step.chi) / total - at_u.value
-        rows.append((at_u.upper, oracle.lower_bound(step.model, domain), step.chi, step.lipschitz, step.beta, slack))
+        rows.append((at_u.upper, lower_bound(step.model, domain), step.chi, step.lipschitz, step.beta, slack))
     return tuple(np.array(rows).T)
 
 
@@ -83,7 +85,12 @@ def least_squares_traces(settings: Settings) -> dict[str, Trace]:
     traces = {}
     for name, rule in _rules(settings).items():
         upper, _, chi, local, beta, slack = _trace(
-            FunctionOracle(function, domain, lipschitz), math.nan, domain, lipschitz, rule, settings.steps
+            FunctionOracle(FunctionChecker(function, domain), lipschitz),
+            math.nan,
+            domain,
+            lipschitz,
+            rule,
+            settings.steps,
         )
         bound = [theory.corollary_2_1(t, local[t], domain.distance(best), chi[t]) for t in range(chi.size)]
         traces[name] = Trace(upper - function(best)[0], np.array(bound), local / lipschitz, beta, slack)

@@ -1,0 +1,68 @@
+"""The two things that the checker proves of a domain: that x lies in it, and a minorant's least value on it."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from ..domains import ConvexSet
+from .protocol import Minorant
+from .rounding import UNIT, above, below, gamma, length, sum_below
+
+USERS_ROUNDING = 128  # operations that a user's own `mirror` and `linear_minimum` are assumed to be accurate to
+
+
+def lower_bound(minorant: Minorant, domain: ConvexSet) -> float:
+    least = least_value(minorant.slope, minorant.errors, domain)
+    return below(minorant.shift, minorant.intercept, -minorant.intercept_error, least)
+
+
+def least_value(slope: Array, errors: Array, domain: ConvexSet) -> float:
+    """At most ⟨s, x⟩, for every x in the domain and every s within `errors` of `slope`."""
+    if domain.total == 1:
+        return below(float((slope - errors).min()))
+    if domain.total is not None:  # the cheapest variables are filled first
+        return sum_below(np.sort(slope - errors) * np.clip(domain.total - np.arange(slope.size), 0.0, 1.0))
+    with np.errstate(over="ignore", invalid="ignore"):  # a side near the largest double is as good as infinite
+        if domain.is_box:
+            ends = np.array([slope - errors, slope + errors])
+            return sum_below((ends * np.where(ends > 0, domain.lower, np.where(ends == 0, 0.0, domain.upper))).min(0))
+        if domain.radius is not None:
+            at_center = sum_below(slope * domain.center), -1.01 * float(errors @ np.abs(domain.center))
+            return below(*at_center, -domain.radius * length(np.abs(slope) + errors)[1])
+    spread = length(errors + gamma(USERS_ROUNDING + slope.size) * np.abs(slope))[1]
+    return below(domain.linear_minimum(slope), -1.01 * spread * domain.reach)
+
+
+def moved_inside(x: Array, domain: ConvexSet) -> tuple[Array, Array]:
+    """A point, and how far each of its entries may lie from those of an exact member of the domain.
+
+    Doubles seldom sum to exactly 1, so the bounds allow for that slack. An x within rounding is left as it is.
+    """
+    x = np.where(np.isfinite(x), x, domain.center)
+    if domain.is_box:
+        return np.clip(x, domain.lower, domain.upper), np.zeros(x.size)
+    if domain.total is not None:
+        x = np.maximum(x, 0.0) / max(float(x.max()), 1.0) if domain.total == 1 else np.clip(x, 0.0, 1.0)
+    for _ in range(3):
+        change = _change(x, domain)
+        slack = 1.01 * np.abs(change)
+        if (slack <= 8 * UNIT * np.abs(x).max()).all():
+            return x, slack
+        x = x + change if domain.total is None else np.clip(x + change, 0.0, 1.0)
+    return x, 1.01 * np.abs(_change(x, domain))
+
+
+def _change(x: Array, domain: ConvexSet) -> Array:
+    """x + change lies in the domain, for some change that is within a hundredth of this."""
+    if domain.total is not None:
+        excess = math.fsum([*x.tolist(), -domain.total])
+        if not excess:
+            return np.zeros(x.size)
+        # Scale x; or else, since that could lift an entry above 1, scale what each entry lacks of 1.
+        shares = x if excess > 0 or (domain.total <= 1 and x.any()) else 1 - x
+        return shares / shares.sum() * -excess
+    if domain.radius is not None:
+        distance = above(length(x - domain.center)[1])
+        return (domain.center - x) * ((distance - domain.radius) / distance if distance > domain.radius else 0.0)
+    return domain.project(x) - x

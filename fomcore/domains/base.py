@@ -1,0 +1,120 @@
+"""What the package asks of a set, beyond the paper's protocol. Each of our sets answers for itself."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Array
+from ..kernels import iterate
+from .barriers import Barrier
+
+
+class Domain(Protocol):
+    """A compact convex set with a function d ≥ 0 that is 1-strongly convex on it (Section 2.1).
+
+    The paper's prox-mapping is Prox_z(s) = mirror(d′(z) − s).
+    """
+
+    center: Array  # c(d), where d and d′ vanish
+    max_distance: float  # D ≥ d(x) for every x in the set
+    norm_order: int  # 1 or 2: the norm in which d is strongly convex
+
+    def distance(self, x: Array) -> float:
+        """d(x)."""
+
+    def distance_gradient(self, x: Array) -> Array:
+        """d′(x)."""
+
+    def mirror(self, dual: Array) -> tuple[Array, Array]:
+        """The x in the set that maximises ⟨dual, x⟩ − d(x), and d′(x)."""
+
+    def linear_minimum(self, slope: Array) -> float:
+        """The least value of ⟨slope, x⟩ on the set."""
+
+
+class ConvexSet(Domain):
+    """A domain that also states its constraints. It is one of
+
+    - the box lower ≤ x ≤ upper, if `is_box`;
+    - {0 ≤ x ≤ 1, Σ x_j = total}, if it has a `total`;
+    - the ball around `center`, if it has a `radius`;
+    - a set that is known only through the protocol.
+
+    In the last three, `lower` and `upper` are the sides of a box around it.
+    """
+
+    lower: Array
+    upper: Array
+    is_box = False
+    total: float | None = None
+    radius: float | None = None
+    is_entropic_simplex = False
+
+    @property
+    def reach(self) -> float:
+        """A bound on ‖x‖₂ over the set."""
+        return float(np.linalg.norm(self.center)) + math.sqrt(2 * self.max_distance)
+
+    @property
+    def extents(self) -> Array:
+        """A bound on each |x_j| over the set."""
+        return np.maximum(-self.lower, self.upper)
+
+    @property
+    def clearance(self) -> float:
+        """How far the origin is known to lie inside the set."""
+        return 0.0
+
+    @property
+    def nearest_to_origin(self) -> Array:
+        return self.center
+
+    def barrier(self) -> Barrier | None:
+        """None for a set without an interior, or one whose constraints are not known."""
+        return None
+
+    def project(self, x: Array) -> Array:
+        """The point of the set that is nearest in the Bregman distance."""
+        return self.mirror(self.distance_gradient(x))[0]
+
+    def off_boundary(self, x: Array, share: float = 1e-6) -> Array:
+        """That share of the way to the centre. Neither the entropy nor a barrier can leave the boundary."""
+        return iterate.blend(share, self.center, x)
+
+    def mobility(self, x: Array) -> Array | float:
+        """About how far a prox step moves each variable, for each unit of its slope."""
+        return x / x.sum() if self.norm_order == 1 else 1.0
+
+    def bregman_distance(self, z: Array, z_dual: Array, x: Array) -> float:
+        """V_z(x), given d′(z); never below ½‖x − z‖², which it could fall to by cancellation."""
+        by_definition = self.distance(x) - self.distance(z) - iterate.slope_along(z_dual, z, x)
+        return max(by_definition, iterate.squared_distance(x, z, self.norm_order) / 2)
+
+
+class UsersDomain(ConvexSet):
+    """A user's own set, which has the protocol's members alone."""
+
+    def __init__(self, given: Domain) -> None:
+        self._given, self.center = given, np.asarray(given.center, float)
+        self.max_distance, self.norm_order = given.max_distance, given.norm_order
+        half_width = math.sqrt(2 * self.max_distance)
+        self.lower, self.upper = self.center - half_width, self.center + half_width
+
+    def distance(self, x: Array) -> float:
+        return self._given.distance(x)
+
+    def distance_gradient(self, x: Array) -> Array:
+        return self._given.distance_gradient(x)
+
+    def mirror(self, dual: Array) -> tuple[Array, Array]:
+        return self._given.mirror(dual)
+
+    def linear_minimum(self, slope: Array) -> float:
+        return self._given.linear_minimum(slope)
+
+
+def as_convex_set(domain: Domain) -> ConvexSet:
+    """A user's subclass of one of our sets may be another set, so its inherited constraints do not count."""
+    ours = type(domain).__module__.rpartition(".")[0] == __package__
+    return domain if ours and isinstance(domain, ConvexSet) else UsersDomain(domain)

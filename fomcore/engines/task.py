@@ -1,0 +1,142 @@
+"""A problem with the user's options: the facts by which engines and oracles are chosen."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from .. import limits, memory
+from ..checker.top import Prover
+from ..domains import ConvexSet
+from ..oracles import costs, exact
+from ..oracles.eigenpairs import EigenpairOracle
+from ..oracles.escalating import EscalatingOracle
+from ..oracles.function import FunctionOracle
+from ..oracles.protocol import Oracle
+from ..oracles.saddle import SaddleOracle
+from ..oracles.sketch import SketchOracle
+from ..problems import structure
+from ..problems.eigenvalue import EigenvalueProblem
+from ..problems.implicit import ImplicitProblem, OuterProducts, SparsePlusConstant
+from ..problems.saddle import SaddleProblem
+from .dense_interior import is_affordable
+
+DEAR_NEWTON_STEP = 0.01  # seconds; below it, the general engine ends before another would have settled
+NEWTON_STEPS = 40  # in a usual solve
+HAND_OVER_UP_TO = 8000  # rows, beyond which dense steps after a sparse engine would take hours
+DIFFERENCED_UP_TO = 500  # variables of a user's function; a Hessian takes a call for each
+Structure = Literal["outer products", "diagonal entries", "few entries", "little fill-in"]
+
+
+@dataclass
+class FunctionTask:
+    oracle: FunctionOracle
+    domain: ConvexSet
+    method: str
+
+    @property
+    def suits_newton(self) -> bool:
+        return self.domain.center.size <= DIFFERENCED_UP_TO and self.domain.barrier() is not None
+
+
+@dataclass
+class Task:
+    problem: SaddleProblem
+    method: str
+    kind: str  # of oracle, as the user named it
+    seed: int = 0
+    keep_dual: bool = False
+    fixed_accuracy: float | None = None  # ε, if μ will not change
+
+    @cached_property
+    def sparse_form(self) -> SparsePlusConstant:
+        if isinstance(self.problem, SparsePlusConstant):
+            return self.problem
+        return structure.as_sparse_plus_constant(self._stored)
+
+    @cached_property
+    def structure(self) -> Structure | None:
+        """What a special engine can use. They are for method="auto" with no oracle named."""
+        if self.method == "auto" and self.kind in ("auto", "exact") and isinstance(self.problem, OuterProducts):
+            return "outer products"
+        if not (
+            self.method == self.kind == "auto" and isinstance(self.problem, EigenvalueProblem | SparsePlusConstant)
+        ):
+            return None
+        form, stored = self.sparse_form, self.sparse_form.sparse
+        if costs.newton_step_for_many(stored.stack) > DEAR_NEWTON_STEP and structure.has_few_entries(stored):
+            if not form.constant and structure.diagonal_entries(stored):
+                return "diagonal entries"
+            many = 2 * stored.m >= stored.n and stored.domain.max_distance > 0
+            if many and not (form.laplacian and self._has_small_separators):
+                return "few entries"
+        return "little fill-in" if self._suits_eigenpairs else None
+
+    @property
+    def has_general_oracle(self) -> bool:
+        return self.structure is None or (self.structure != "outer products" and (self._sketchable or self._dense_fits))
+
+    @property
+    def newton_seconds(self) -> float:
+        return (
+            NEWTON_STEPS * costs.newton_step_for_many(self.sparse_form.sparse.stack) if self._dense_fits else math.inf
+        )
+
+    @property
+    def fits_interior_points(self) -> bool:
+        if not (self.has_general_oracle and isinstance(self.problem, EigenvalueProblem | ImplicitProblem)):
+            return False
+        stored = self.problem.sparse if isinstance(self.problem, SparsePlusConstant) else self._stored
+        return is_affordable(stored.stack.pattern.n, stored.m)
+
+    @cached_property
+    def general_oracle(self) -> Oracle:
+        """An oracle of φ_μ."""
+        problem, kind = self.problem, self.kind
+        if not isinstance(problem, EigenvalueProblem | ImplicitProblem):
+            if kind not in ("auto", "exact"):
+                raise ValueError(f"oracle={kind!r} is for eigenvalue problems; use 'exact' or 'auto'")
+            return SaddleOracle(problem, self.keep_dual)
+        if self.structure and not self._sketchable:
+            limits.checkpoint(costs.exact_gradient(self.sparse_form.sparse.stack))
+            kind = "exact"
+        unstored = kind == "auto" and not self.structure and isinstance(problem, SparsePlusConstant)
+        if kind == "eigenpairs" or (unstored and self._suits_eigenpairs):
+            return EigenpairOracle(self.sparse_form, self.keep_dual, self.seed)
+
+        stored, stack = self._stored, self._stored.stack
+        if kind == "sketch" or (kind == "auto" and not exact.fits(stack)):
+            return SketchOracle(stored, self.keep_dual, self.seed)
+        worthwhile = kind == "auto" and 3 * costs.sketched_gradient(stack) < costs.exact_gradient(stack)
+        if worthwhile and self.fixed_accuracy is not None:  # the paper's methods stay exact while that is quick
+            worthwhile = stack.pattern.n > 1000 and self.fixed_accuracy >= 1e-3 * stored.operator_norm
+        if worthwhile:
+            return EscalatingOracle(stored, self.keep_dual, self.seed)
+        return exact.ExactOracle(stored, self.keep_dual)
+
+    @property
+    def _stored(self) -> EigenvalueProblem:
+        assert isinstance(self.problem, EigenvalueProblem | ImplicitProblem)
+        return self.problem if isinstance(self.problem, EigenvalueProblem) else self.problem.explicit
+
+    @property
+    def _sketchable(self) -> bool:
+        return self.structure == "little fill-in" and not self.sparse_form.constant
+
+    @cached_property
+    def _dense_fits(self) -> bool:
+        n = self.sparse_form.sparse.stack.pattern.n
+        return n <= HAND_OVER_UP_TO and memory.fits(64.0 * n * n + exact.memory_needed(n, n * n / 2))
+
+    @property
+    def _suits_eigenpairs(self) -> bool:
+        form, stack = self.sparse_form, self.sparse_form.sparse.stack
+        if form.laplacian:
+            return costs.newton_step_for_many(stack) > DEAR_NEWTON_STEP
+        if form.constant or stack.pattern.n < 1000 or stack.pattern.size > 50 * stack.pattern.n:
+            return False
+        return self._has_small_separators
+
+    @cached_property
+    def _has_small_separators(self) -> bool:
+        return Prover(self.sparse_form.sparse.stack.pattern).has_small_separators

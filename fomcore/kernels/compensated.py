@@ -1,0 +1,70 @@
+"""Sums of products with twice the working precision (Ogita, Rump and Oishi's Dot2, 2005).
+
+A sum of k products is wrong by at most u·|sum| + γ_k²·Σ|products|. These kernels must never be reordered.
+
+Row j of a table holds values[starts[j]:starts[j + 1]]. Their columns lie at the same places of `slots`, or at its
+front if the rows are `shared`.
+"""
+
+import numpy as np
+
+from . import Array, kernel
+
+Table = tuple[Array, Array, Array, bool]  # starts, slots, values, shared
+
+
+@kernel()
+def _halves(value: float) -> tuple[float, float]:
+    """Two numbers of 26 bits each, whose products are exact (Dekker)."""
+    scaled = (2.0**27 + 1.0) * value
+    high = scaled - (scaled - value)
+    return high, value - high
+
+
+@kernel()
+def _add_product(total: float, lost: float, first: float, second: float) -> tuple[float, float]:
+    """total + first·second, and `lost` plus what rounding took from that."""
+    product, (a, b), (c, d) = first * second, _halves(first), _halves(second)
+    new_total = total + product
+    added = new_total - total
+    lost_in_product = b * d - (((product - a * c) - b * c) - a * d)
+    return new_total, lost + (((total - (new_total - added)) + (product - added)) + lost_in_product)
+
+
+@kernel()
+def multiply(table: Table, vector: Array) -> Array:
+    """table·vector."""
+    starts, slots, values, shared = table
+    sums = np.empty(starts.size - 1)
+    for j in range(sums.size):
+        total = lost = 0.0
+        for k in range(starts[j], starts[j + 1]):
+            total, lost = _add_product(total, lost, values[k], vector[slots[k - starts[j] * shared]])
+        sums[j] = total + lost
+    return sums
+
+
+@kernel()
+def combine(table: Table, weights: Array, size: int) -> Array:
+    """Σ weights[j]·row j, for rows of that size."""
+    starts, slots, values, shared = table
+    totals, lost = np.zeros(size), np.zeros(size)
+    for j in range(weights.size):
+        for k in range(starts[j], starts[j + 1]):
+            slot = slots[k - starts[j] * shared]
+            totals[slot], lost[slot] = _add_product(totals[slot], lost[slot], weights[j], values[k])
+    for slot in range(size):
+        totals[slot] += lost[slot]
+    return totals
+
+
+@kernel()
+def gram(rows: Array, columns: Array, factor: Array) -> Array:
+    """The entries of factor·factorᵀ on a pattern, those off the diagonal doubled."""
+    entries = np.empty(rows.size)
+    for k in range(rows.size):
+        total = lost = 0.0
+        for a in range(factor.shape[1]):
+            total, lost = _add_product(total, lost, factor[rows[k], a], factor[columns[k], a])
+        entries[k] = (total + lost) * (1.0 if rows[k] == columns[k] else 2.0)
+    return entries

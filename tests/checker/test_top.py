@@ -1,0 +1,64 @@
+"""Each route to an upper bound on λ_max, on repeated and clustered eigenvalues."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from support import grid, laplacian, random_graph
+
+import fomcore
+from fomcore.checker import dense, top
+from fomcore.checker import sparse as sparse_proof
+from fomcore.checker.protocol import Hint
+from fomcore.checker.top import Prover
+
+BLOCK = random_graph(30, 0.2)
+MATRICES = {
+    "repeated": sparse.block_diag([BLOCK] * 6),
+    "clustered": sparse.block_diag([BLOCK * (1 + 1e-9 * k) for k in range(6)]),
+    "mesh": grid(12, 12),
+    "graded": sparse.diags_array(np.logspace(-8, 0, 144)) @ grid(12, 12) @ sparse.diags_array(np.logspace(-8, 0, 144)),
+}
+
+
+def stored(matrix):
+    stack = fomcore.EigenvalueProblem([matrix]).stack
+    entries = stack.combine(np.ones(1))
+    entries[stack.pattern.diagonal] += stack.shifts[0]
+    return stack.pattern, entries
+
+
+@pytest.fixture(params=["sparse", "dense"])
+def route(request, monkeypatch):
+    monkeypatch.setattr(top, "MOST_DENSE_ROWS" if request.param == "sparse" else "MOST_SPARSE_WORK", 0)
+    monkeypatch.setattr(dense, "STRIP", 50)
+    return request.param
+
+
+@pytest.mark.parametrize("name", MATRICES)
+def test_a_proof_passes_just_above_the_top_and_fails_just_below(route, name):
+    (pattern, entries), value = stored(MATRICES[name]), np.linalg.eigvalsh(MATRICES[name].toarray())[-1]
+    prover = Prover(pattern)
+    assert prover.route() == route
+    assert value <= prover.prove(entries, value + 1e-11) <= value + 1e-9
+    assert prover.prove(entries, value - 1e-11) == np.inf
+    assert value <= prover.bound(entries, Hint(value - 1e-6, 1e-8, value))[0] <= value + 1e-4
+
+
+@pytest.mark.parametrize("graph", [grid(12, 12), grid(1, 200), sparse.block_diag([grid(5, 5)] * 3)])
+def test_a_laplacians_null_vector_does_not_count(route, graph):
+    (pattern, entries), value = stored(-laplacian(graph)), -np.linalg.eigvalsh(laplacian(graph).toarray())[1]
+    prover = Prover(pattern, -1 / pattern.n, laplacian=True)
+    assert value <= prover.bound(entries, Hint(value + 1e-10, 1e-10, value))[0] + 1e-15 <= value + 1e-7
+    assert prover.prove(entries, value - 1e-10) == np.inf
+
+
+def test_a_constant_in_every_entry_counts():
+    (pattern, entries), value = stored(BLOCK), np.linalg.eigvalsh(BLOCK.toarray() + 0.3)[-1]
+    assert value <= Prover(pattern, 0.3).prove(entries, value + 1e-9) < np.inf
+    assert Prover(pattern, 0.3).prove(entries, value - 1e-9) == np.inf
+
+
+def test_the_fill_is_counted_without_factorising():
+    assert sparse_proof.fill_in(stored(grid(1, 500))[0], 1e9) == (499, 499)
+    assert sparse_proof.fill_in(stored(np.ones((20, 20)) - np.eye(20))[0], 1e9)[0] == 190
+    assert sparse_proof.fill_in(stored(random_graph(500, 0.05))[0], 1e5) == (np.inf, np.inf)
