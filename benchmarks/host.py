@@ -4,8 +4,10 @@ import multiprocessing
 import warnings
 from collections.abc import Iterator
 
+import networkx
+
 import fomcore
-from fomcore.applications import lovasz_theta, max_cut_bound
+from fomcore.applications import algebraic_connectivity, lovasz_theta, max_cut_bound, select_edges
 
 from . import cases
 from .common import Row, isolated, timed
@@ -13,6 +15,14 @@ from .common import Row, isolated, timed
 
 def _scattered(n):
     return fomcore.random_problem(n, n, "gaussian", 0.01)
+
+
+def _hubs(links):
+    return networkx.barabasi_albert_graph(20_000, links, seed=0)
+
+
+def _select(graph, **options):
+    return select_edges(graph, 40_000, **options)
 
 
 LIMITED = {
@@ -27,6 +37,11 @@ LIMITED = {
         {"oracle": "exact"},
     ),
     "ϑ of 1000 nodes": (2, lambda: cases.random_graph(1000, 0.3), lovasz_theta, {}),
+    "max-cut, 20,000 nodes with hubs": (2, lambda: _hubs(3), max_cut_bound, {}),
+    "max-cut, 20,000 nodes with larger hubs": (10, lambda: _hubs(10), max_cut_bound, {}),
+    "ϑ, 20,000 nodes with hubs": (2, lambda: _hubs(3), lovasz_theta, {}),
+    "weights, 20,000 nodes with hubs": (2, lambda: _hubs(3), algebraic_connectivity, {}),
+    "select, 20,000 nodes with hubs": (2, lambda: _hubs(3), _select, {}),
 }
 SHARED = {"n = 400": (400, 1e-7, "auto"), "n = 1000": (1000, 1e-4, "auto"), "n = 3200, sketch": (3200, None, "hybrid")}
 
@@ -55,6 +70,8 @@ def _limited(name) -> float:
     lovasz_theta(cases.random_graph(100, 0.3))
     max_cut_bound(cases.random_graph(100, 0.1), oracle="exact")
     with warnings.catch_warnings(action="ignore", category=fomcore.ConvergenceWarning):
+        if solve is not fomcore.solve:  # large graphs have kernels of their own
+            solve(problem, time_limit=limit, **options)
         seconds, result = timed(lambda: solve(problem, rtol=1e-10, time_limit=limit, **options))
     assert result.status == "time_limit"
     return seconds

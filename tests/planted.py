@@ -26,7 +26,7 @@ def _spectrum(generator, n, optimum):
     return basis @ np.diag(optimum - below) @ basis.T, basis @ np.diag(shares) @ basis.T
 
 
-def _point(generator, kind, m, units):
+def _point(generator, kind, m, units, widest):
     """x*, slopes for which it is optimal, and the domain; x* and the slopes are in the units of 1."""
     x, held = generator.standard_normal(m), generator.random(m) < 0.4
     if kind == "simplex":
@@ -36,9 +36,9 @@ def _point(generator, kind, m, units):
     if kind == "ball":
         radius = np.linalg.norm(x / units)
         if generator.random() < 0.5:
-            return x, np.zeros(m), fomcore.Ball(np.zeros(m), radius * 10 ** generator.uniform(0, 12))
+            return x, np.zeros(m), fomcore.Ball(np.zeros(m), radius * 10 ** generator.uniform(0, widest))
         return x, -x / units**2 / radius**2, fomcore.Ball(np.zeros(m), radius)
-    below, above = 10 ** generator.uniform(-1, generator.choice([1, 12]), (2, m))
+    below, above = 10 ** generator.uniform(-1, generator.choice([1, widest]), (2, m))
     if kind == "free":
         below[generator.random(m) < 0.7], above[generator.random(m) < 0.7] = np.inf, np.inf
     below[held] = 0
@@ -51,7 +51,8 @@ def eigenvalue_problem(generator, kind, orders, optimum):
     if kind == "simplex":  # so that no weight need be far above 1
         units = np.append(1.0, np.maximum(units, 1 / units)[1:])
     at_optimum, dual = _spectrum(generator, n, optimum)
-    x, slopes, domain = _point(generator, kind, m, units)
+    # Where the matrices depend on each other, storing them moves the optimum by their rounding times the width.
+    x, slopes, domain = _point(generator, kind, m, units, widest=12 if 2 * m < n * (n + 1) else 1)
     matrices = generator.standard_normal((m, n, n)) / n
     matrices += matrices.transpose(0, 2, 1)
     matrices += np.multiply.outer(slopes - np.tensordot(matrices, dual), np.eye(n))

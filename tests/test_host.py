@@ -5,14 +5,19 @@ import shutil
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
+import numba
+import numpy as np
 import pytest
-from support import ROOT, assert_brackets, unfinished
+from support import ROOT, assert_brackets, random_graph, unfinished
 
 import fomcore
-from fomcore import limits, threads
+from fomcore import interaction, limits, threads
+from fomcore.applications import max_cut_bound
 from fomcore.checker import dense
+from fomcore.kernels import iterate
 from fomcore.oracles import exact, hessian
 
 
@@ -129,3 +134,49 @@ def test_no_call_of_lapack_in_a_proof_is_larger_than_a_strip(monkeypatch):
     monkeypatch.setattr(dense.lapack, "dpotrf", lambda a, **options: sizes.append(len(a)) or factorise(a, **options))
     result = fomcore.solve(fomcore.random_problem(2500, 3, density=0.01), rtol=0.3, oracle="sketch")
     assert result.failure_probability == 0 and sizes[-3:] == [1024, 1024, 452]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")
+def test_a_small_solve_leaves_a_users_parallel_kernel_working_in_a_forked_child():
+    program = """
+import multiprocessing, numba, fomcore
+@numba.njit(parallel=True)
+def count(n):
+    total = 0
+    for _ in numba.prange(n):
+        total += 1
+    return total
+fomcore.solve(fomcore.random_problem(30, 5), rtol=1e-6)
+child = multiprocessing.get_context("fork").Process(target=count, args=(9,))
+child.start(), child.join()
+print(child.exitcode)
+"""
+    assert python(program) == ["0"]
+
+
+def test_the_first_compilation_is_announced_once_where_a_bar_would_show(monkeypatch, capsys):
+    monkeypatch.setattr(interaction, "_notice", type(interaction._notice)())
+    for wanted, count in [(False, 0), (True, 1), (True, 0)]:
+        with interaction.progress_bar(wanted):
+            assert numba.njit(iterate.descend.py_func)(np.ones(1), 1.0, np.ones(1)) == 0
+        assert capsys.readouterr().err.count(interaction.COMPILING) == count
+
+
+def test_a_time_limit_ends_the_wait_for_another_thread(problem):
+    optimum = fomcore.solve(problem, rtol=1e-9).upper
+    with unfinished(), ThreadPoolExecutor(1) as pool, threads.favour("neither"):
+        fresh = fomcore.random_problem(60, 30, "gaussian")
+        result = pool.submit(fomcore.solve, fresh, rtol=1e-9, time_limit=0.05).result(timeout=120)
+    assert result.status == "time_limit"
+    assert_brackets(result, optimum)
+
+
+def test_a_proof_that_cannot_end_in_time_gives_way_to_a_cheaper_bound(monkeypatch):
+    graph = random_graph(1200, 0.01)
+    proved = max_cut_bound(graph)
+    monkeypatch.setattr(limits, "seconds_for_proof", lambda: 1e-3)
+    monkeypatch.setattr(limits, "is_too_late_for_proof", lambda: False)
+    monkeypatch.setattr(dense, "prove_below", None)
+    with pytest.warns(fomcore.ConvergenceWarning, match="no time for a factorisation"):
+        result = max_cut_bound(graph, rtol=1e-9, max_iter=2, time_limit=1000)
+    assert proved.lower <= result.upper < 1.01 * proved.upper and "not proved" in repr(result)

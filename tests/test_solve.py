@@ -4,6 +4,7 @@ import dataclasses
 import pickle
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
 
 import numba
 import numpy as np
@@ -14,7 +15,7 @@ from threadpoolctl import threadpool_info
 
 import fomcore
 from fomcore import solve
-from fomcore.result import rounded_up
+from fomcore.result import rounded_down, rounded_up
 
 
 @pytest.fixture(scope="module")
@@ -152,3 +153,9 @@ def test_one_thread_pool_works_at_a_time_and_both_are_restored(n, oracle):
 def test_solves_from_several_threads(problem, solved):
     with ThreadPoolExecutor(4) as pool:
         assert set(pool.map(lambda _: solve(problem, rtol=1e-9).upper, range(4))) == {solved.upper}
+
+
+@pytest.mark.parametrize("bound", [2 / 3, -2 / 3, 0.1, 1 - 1e-15, 1e-300, -1e22 - 1e7, 0.0, 36.0])
+def test_printed_bounds_round_outwards(bound):
+    low, high = Fraction(rounded_down(bound)), Fraction(rounded_up(bound))
+    assert low <= Fraction(bound) <= high <= low + Fraction(abs(bound)) / 10**11

@@ -13,7 +13,7 @@ from ..problems.eigenvalue import EigenvalueProblem
 from ..problems.implicit import SparsePlusConstant
 from .domains import moved_inside
 from .protocol import Checker, Hint, Minorant, Proof
-from .rounding import COMPENSATED, UNDERFLOW, above, gamma, sum_above, sum_with_error
+from .rounding import COMPENSATED, UNDERFLOW, UNIT, above, gamma, sum_above, sum_with_error
 from .top import Prover
 
 SHORT_SUM = 128  # terms, up to which a plain sum is as good as a compensated one for free variables
@@ -72,7 +72,7 @@ class EigenvalueChecker(Checker):
         trace, trace_error = sum_with_error(squares)
         magnitudes = stack.frobenius * trace
         if precise or not self._shares_pattern:
-            magnitudes = self.term_sizes(np.sqrt(squares))[0] + 1e-100 * magnitudes  # the last covers underflow
+            magnitudes = self.term_sizes(np.sqrt(squares))[0] + UNIT * magnitudes  # the last covers underflow
         errors = gamma(terms) * magnitudes
         intercept, intercept_error = self._constant_part(factor, ridge, float(products[m:].sum()))
         # Y has trace 1 only up to rounding. Dividing by the trace would move each product by this share.

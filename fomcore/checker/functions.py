@@ -33,6 +33,7 @@ class FunctionChecker(Checker):
             raise TypeError(f"{name} must be callable, not {type(function).__name__}")
         self._function, self.domain, self.name = function, domain, name
         self.coarsest_type: np.dtype[Any] = np.dtype(float)
+        self.extra_error = 0.0  # of the values from now on, where they show signs of cancellation
         self._lowest: tuple[Array, Call] | None = None
 
     def call(self, x: Array) -> Call:
@@ -50,7 +51,7 @@ class FunctionChecker(Checker):
                 self.coarsest_type = own
 
         precision = ASSUMED_ROUNDINGS * float(np.finfo(self.coarsest_type).eps)
-        error = precision * (abs(value) + float(np.abs(gradient) @ np.abs(x)))
+        error = precision * (abs(value) + float(np.abs(gradient) @ np.abs(x))) + abs(self.extra_error)
         along, along_error = sum_with_error(gradient * x)
         # The gradient's own error turns the tangent about x, which moves its value at 0 as well.
         intercept_error = error + precision * float(np.abs(gradient) @ np.abs(x)) + along_error + gamma(1) * abs(value)

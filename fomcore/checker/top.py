@@ -88,15 +88,17 @@ class Prover:
         if not np.isfinite(entries).all():
             return Top(math.inf)
         ceiling, level = self.gershgorin(entries), hint.estimate + 0.9 * hint.room
-        step = max(UNIT * max(float(np.abs(entries).max(initial=0)), abs(self._constant), 1e-280), 0.7 * hint.room)
+        size = max(float(np.abs(entries).max(initial=0)), abs(self._constant), 1e-280)
+        step = max(UNIT * size, 0.7 * hint.room)
         if self.is_quick and TIGHT * abs(hint.estimate) < hint.room:
             level = hint.estimate + TIGHT * abs(hint.estimate)
+        level = max(level, -2 * size * self._pattern.n)  # no eigenvalue lies that low
         while level < ceiling:
             if self.route(limits.seconds_for_proof()) == "lanczos":
                 return self._by_lanczos(entries, max(level, hint.wanted), step, ceiling)
             if math.isfinite(proved := self.prove(entries, level, sharp)):
                 return Top(min(proved, ceiling), level)
-            level, step = (level + step, 8 * step) if level > -math.inf else (-abs(ceiling), abs(ceiling) + step)
+            level, step = level + step, 8 * step
         return Top(ceiling, ceiling)
 
     def prove(self, entries: Array, level: float, sharp: bool = False) -> float:

@@ -31,12 +31,14 @@ def without_free_slopes(checker: EigenvalueChecker, minorant: Minorant, x: Array
     if not (changed := rising | falling).any():
         return minorant
     distances = FAR * np.maximum(np.abs(x[changed]), checker.offset_size / checker.sizes[changed])
+    # The last term is for an infimum that is only approached, as rows of W vanish.
+    price = 2.02 * float(minorant.errors[changed] @ distances) + gamma(128) * checker.offset_size
     low, high = np.where(rising, 0.0, 1.01 * low), np.where(falling, 0.0, 1.01 * high)
     return replace(
         minorant,
         slope=np.where(changed, (high + low) / 2, minorant.slope),
         errors=np.where(changed, (high - low) / 2, minorant.errors),
-        intercept_error=minorant.intercept_error + 2.02 * float(minorant.errors[changed] @ distances),
+        intercept_error=minorant.intercept_error + price,
     )
 
 

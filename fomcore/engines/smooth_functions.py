@@ -33,7 +33,10 @@ def by_newton(oracle: FunctionOracle, start: Array | None, bracket: Bracket) -> 
     """Along the barrier's path, with Hessians from differences of gradients. It does not depend on units."""
     domain = oracle.checker.domain
     barrier = domain.barrier()
-    assert barrier is not None and start is not None
+    assert barrier is not None
+    start = domain.center if start is None else start
+    at_start = oracle.evaluate(start, math.nan)
+    yield Step(start, at_start, at_start, at_start.minorant)
     # The centre of a wide domain is far away, so the step towards it is measured against x.
     share = 1e-3 * min(float(np.linalg.norm(start) / (np.linalg.norm(domain.center - start) or 1.0)), 1.0) or 1e-12
     smoothing = min(bracket.likely_gap, max(abs(bracket.likely_upper), bracket.tolerance) or math.inf) / 10
@@ -43,8 +46,9 @@ def by_newton(oracle: FunctionOracle, start: Array | None, bracket: Bracket) -> 
 
 def by_quasi_newton(oracle: FunctionOracle, start: Array | None, bracket: Bracket) -> Iterator[Step]:
     """SciPy's L-BFGS-B in rounds. Each round measures the variables by what the last one saw of their gradients."""
-    assert start is not None
+    start = oracle.checker.domain.center if start is None else start
     anchor, watch, calls, by_gradients = oracle.evaluate(start, math.nan), GapWatch(), FIRST_ROUND, False
+    yield Step(start, anchor, anchor, anchor.minorant)
     scales = np.full(start.size, oracle.newton_length(anchor))
     while watch.idle < IDLE_ROUNDS:
         seen: list[Evaluation] = []

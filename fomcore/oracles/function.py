@@ -33,17 +33,22 @@ class FunctionOracle(Oracle):
             min(domain.clearance, float(np.linalg.norm(domain.center))), RESOLVED * min(self._radius, 1)
         )
         self.last: Evaluation | None = None
-        self._largest = self._observed_noise = 0.0
+        self._largest = 0.0
+        self._spacings: deque[float] = deque(maxlen=3)  # of the last values
         self._bends: deque[tuple[float, float]] = deque(maxlen=RECENT)  # a curvature, and the size of x along it
         self._diagonal = np.zeros(domain.center.size)  # of the last Hessian
 
     def compute(self, x: Array, smoothing: float, order: int) -> Evaluation:
+        # A small value may be the difference of large terms. Then it is a multiple of their last bit.
+        bend = median_low(bend for bend, _ in self._bends) if self._bends else 0.0
+        cancellation = ROUNDING * bend * min(float(x @ x), self._radius**2)
+        self.checker.extra_error = min(16 * min(self._spacings, default=0.0), cancellation)
         value, error, tangent = self.checker.call(x)
+        if value:
+            self._spacings.append(_last_bit(value))
         self.work += 1
         self._largest = max(self._largest, abs(value) + float(np.linalg.norm(tangent.slope)) * self._reach)
-        # A small value may be the difference of large terms, so the engines trust it less than the bounds do.
-        terms = self._bends and median_low(bend for bend, _ in self._bends) * min(float(x @ x), self._radius**2)
-        noise = max(error, ROUNDING * (terms or 0.0))
+        noise = max(error, cancellation)
         curvature = partial(self._differenced, x, tangent.slope, smoothing) if order == 2 else None
         evaluation = Evaluation(
             x, value, noise, value, value + error, tangent, curvature=curvature, smoothing=smoothing
@@ -61,7 +66,7 @@ class FunctionOracle(Oracle):
         size = typical_size(np.abs(evaluation.gradient * evaluation.x), np.ones(1), np.ones(1))
         if self._bends:
             rounding = median_low(bend * (RESOLVED * length) ** 2 for bend, length in self._bends)
-            if evaluation.value <= rounding + 16 * self._observed_noise:
+            if evaluation.value <= rounding + (evaluation.upper - evaluation.value):
                 size += median_low(bend * length * min(max(length, 1), self._radius) for bend, length in self._bends)
         return size
 
@@ -108,13 +113,11 @@ class FunctionOracle(Oracle):
         name, norm_order = self.checker.name, self.checker.domain.norm_order
         rise, excused = new.value - old.value, max(EXCUSED * self._largest, 2 * (old.noise + new.noise))
         early, late = (iterate.slope_along(end.gradient, old.x, new.x) for end in (old, new))
-        if (excess := max(early - rise, rise - late)) > excused:
+        if max(early - rise, rise - late) > excused:
             raise ValueError(
                 f"{name} is not convex, or its gradient is wrong: between two points it changes by "
                 f"{rise:g}, but its gradients there put the change between {early:g} and {late:g}"
             )
-        if 100 * excess > max(abs(old.value), abs(new.value)):  # the values are little more than their own rounding
-            self._observed_noise = excess
         step, squared = np.abs(new.x - old.x), iterate.squared_distance(old.x, new.x, norm_order)
         if (distance := float(np.linalg.norm(step))) > 0:
             length = max(float(step @ np.abs(new.x)) / distance, self._least_length)
@@ -127,3 +130,9 @@ class FunctionOracle(Oracle):
                     f"lipschitz={self._lipschitz:g} is too small for {name}: the iterates prove that it is "
                     f"at least {(late - early) / squared:g} in the domain's {norm_order}-norm"
                 )
+
+
+def _last_bit(value: float) -> float:
+    """The largest power of 2 that the value is a multiple of."""
+    numerator, denominator = abs(value).as_integer_ratio()
+    return (numerator & -numerator) / denominator

@@ -62,3 +62,11 @@ def test_each_domain_keeps_the_protocol(domain, generator):
 def test_bad_input_is_named(make, message):
     with pytest.raises((ValueError, TypeError), match=message):
         make()
+
+
+@pytest.mark.parametrize("scale", [1e10, 1e17, 1e200])
+@pytest.mark.parametrize("total", [0.5, 2, 2.5, 3.999])
+def test_a_huge_step_stays_on_the_capped_simplex(scale, total):
+    for dual in ([4.0, 3, 2, 1], [1.0, 1, 1, 0], [-1.0, -2, -2, -2]):
+        x = CappedSimplex(4, total).mirror(scale * np.array(dual))[0]
+        assert x.sum() == pytest.approx(total) and x @ dual == pytest.approx(np.clip(total - np.arange(4), 0, 1) @ dual)

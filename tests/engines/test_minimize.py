@@ -1,9 +1,13 @@
+from contextlib import nullcontext
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
+from scipy.special import expit
 from support import METHODS, assert_brackets, least_squares, unfinished
 
-from fomcore import Ball, Box, Simplex, minimize
+from fomcore import Ball, Box, CappedSimplex, ConvergenceWarning, Simplex, minimize
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -108,3 +112,74 @@ def test_an_optimum_of_zero_ends_despite_cancellation_or_a_warm_start(generator)
     expanded = minimize(lambda x: (x @ gram @ x / 2 - pull @ x + target @ target / 2, gram @ x - pull), Simplex(8))
     assert_brackets(expanded, 0, 1e-14)
     assert_brackets(minimize(least_squares(matrix, target), Simplex(8), x0=expanded.x), 0)
+
+
+def logistic(generator, units):
+    data = np.column_stack([np.ones(300), generator.normal(4, 1, (300, len(units))) * units])
+    chances = expit(data @ np.append(-3, 0.7 / len(units) / np.array(units)))
+    signed = data * np.where(generator.random(300) < chances, 1, -1)[:, None]
+    return lambda w: (np.logaddexp(0, -signed @ w).mean(), -expit(-signed @ w) @ signed / 300)
+
+
+@pytest.mark.parametrize(
+    "make", [lambda m: Box(-10, np.full(m, 10)), lambda m: Ball(np.zeros(m), 50)], ids=["box", "ball"]
+)
+@pytest.mark.parametrize("units", [[12, 2e4], [1, 1e3, 1e6], np.logspace(0, 5, 12)], ids=len)
+def test_a_logistic_regression_in_raw_units(units, make):
+    plain, raw = (
+        minimize(logistic(np.random.default_rng(0), own), make(len(units) + 1), rtol=1e-4)
+        for own in (np.ones(len(units)), units)
+    )
+    assert raw.lower <= plain.upper and plain.lower <= raw.upper and raw.oracle_calls < 2000
+
+
+@pytest.mark.parametrize(("m", "low", "high"), [(30, 0, 1e9), (30, -1e6, 1e6), (5, -1e9, 0), (600, 0, 1e6)])
+def test_a_fit_in_a_wide_box(generator, m, low, high):
+    matrix, target = generator.standard_normal((2 * m, m)), generator.standard_normal(2 * m)
+    result = minimize(least_squares(matrix, target), Box(np.full(m, low), high))
+    assert_brackets(result, lsq_linear(matrix, target, (low, high), tol=1e-14).cost, 1e-9)
+    assert result.oracle_calls < 2000
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-9])
+def test_a_single_precision_gradient_widens_the_bounds(rtol):
+    slope = np.array([0.7, -0.7, 0.7])
+    with pytest.warns(ConvergenceWarning, match="float32") if rtol < 1e-6 else nullcontext():
+        result = minimize(lambda x: (slope @ x, np.float32(slope)), Box(-np.ones(3), 1), rtol=rtol)
+    assert result.lower <= -3 * Fraction(0.7) <= result.upper
+
+
+@pytest.mark.parametrize(("centre", "width"), [(1e8, 100), (1e8, 1e5), (1e11, 100)])
+def test_a_far_origin_does_not_pass_for_an_optimum_of_zero(centre, width):
+    target = centre + np.array([3.0, -7])
+    with unfinished():
+        result = minimize(
+            lambda x: ((x - target) @ (x - target) + 1, 2 * (x - target)), Box(target - width, centre + width)
+        )
+    assert result.lower <= 1 <= result.upper and (result.gap < 0.002 or result.status == "stalled")
+
+
+@pytest.mark.parametrize("side", [1e-9, 1e-15])
+@pytest.mark.parametrize("steep_start", [False, True])
+def test_a_steep_side_does_not_pass_for_an_optimum_of_zero(side, steep_start):
+    weights = np.arange(1.0, 6) ** 2
+    result = minimize(
+        lambda x: (weights @ x**2 / 2 - np.log(x).sum() / 5, weights * x - 1 / (5 * x)),
+        Box(np.full(5, side), 10),
+        x0=np.full(5, side) if steep_start else None,
+    )
+    assert_brackets(result, 0.5 + np.log(5 * weights).sum() / 10)
+    assert result.gap < 0.003
+
+
+def test_bounds_that_cross_are_shown_and_explained():
+    """The gradient is that of a flatter function, by too little for two points to prove it."""
+    with pytest.warns(ConvergenceWarning, match="not convex, its gradient is wrong"):
+        result = minimize(lambda x: (1e6 + x[0], np.zeros(1) + 0.5), Box(0, 1), rtol=1e-12)
+    assert result.lower > result.upper and result.status == "stalled"
+
+
+def test_a_linear_function_on_a_capped_simplex():
+    costs = np.array([1.0, 2, 3, 4])
+    result = minimize(lambda x: (costs @ x - 3, costs), CappedSimplex(4, 2))
+    assert result.lower <= 0 <= result.upper and result.x == pytest.approx([1, 1, 0, 0])

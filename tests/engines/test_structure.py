@@ -1,18 +1,29 @@
 """The engines for sparse structure, held to the exact oracle and to CVXPY on small problems."""
 
 import tracemalloc
+from fractions import Fraction
 
 import cvxpy
 import numpy as np
 import pytest
 from scipy import sparse
 from scipy.linalg import eigvalsh_tridiagonal
-from support import METHODS, assert_brackets, cvxpy_optimum, grid, laplacian, random_graph, top_eigenvalue, unfinished
+from support import (
+    METHODS,
+    ROOT,
+    assert_brackets,
+    cvxpy_optimum,
+    grid,
+    laplacian,
+    random_graph,
+    top_eigenvalue,
+    unfinished,
+)
 
 from fomcore import Ball, Box, CappedSimplex, EigenvalueProblem, solve
 from fomcore.applications import algebraic_connectivity, lovasz_theta, max_cut_bound, select_edges
 from fomcore.checker import top
-from fomcore.engines import task
+from fomcore.engines import choice, task
 from fomcore.oracles import eigenpairs, factor
 
 
@@ -169,3 +180,38 @@ def test_a_start_is_taken(special):
         solved = application(graph, rtol=1e-6)
         with unfinished():
             assert application(graph, x0=solved.x, max_iter=1, rtol=1e-9).upper <= solved.upper * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+@pytest.mark.parametrize("spread", [0, 1])
+def test_order_scale_and_sign_do_not_hide_a_cut(generator, sign, spread):
+    graph, sizes = random_graph(150, 0.05), sign * 1e4 * (1 + spread * generator.random(150))
+    problem = EigenvalueProblem([entry(150, i, i, sizes[i]) for i in generator.permutation(150)], laplacian(graph))
+    result = solve(problem, atol=1e-4)
+    assert result.engine == "mixing"
+    agree(result, solve(problem, atol=1e-4, oracle="exact"))
+
+
+def test_laplacians_are_found_with_either_sign():
+    edges = [laplacian(entry(300, i, i + 1)) for i in range(299)]
+    result = solve(EigenvalueProblem(edges, np.full((300, 300), -1.0), Box(-1, 0)))
+    assert result.engine == "eigenpairs"
+    assert_brackets(result, -4 * np.sin(np.pi / 600) ** 2)
+
+
+@pytest.mark.parametrize("n", [190, 207, 252])
+def test_complete_graphs_whose_eigenvalues_all_tie(n):
+    assert_brackets(max_cut_bound(1 - np.eye(n)), n * n / 4)
+    assert_brackets(algebraic_connectivity(1 - np.eye(n)), Fraction(2, n - 1))
+
+
+@pytest.mark.parametrize("bridge", [1e-4, 1e-7])
+def test_two_cliques_with_a_weak_bridge(bridge):
+    weights = np.kron(np.eye(2), 1 - np.eye(30))
+    weights[29, 30] = weights[30, 29] = bridge
+    assert select_edges(weights, 868).achieved == pytest.approx(bridge / 15, rel=1e-3)
+
+
+def test_each_engine_is_named_in_the_docs():
+    page = (ROOT / "docs/solving.md").read_text() + (ROOT / "docs/general-method.md").read_text()
+    assert all(f'`"{engine.name}"`' in page for engine in choice.ENGINES + choice.FUNCTION_ENGINES)

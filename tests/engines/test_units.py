@@ -12,7 +12,7 @@ from support import assert_brackets, cvxpy_optimum, least_squares, symmetric, un
 
 import fomcore
 from fomcore import Ball, Box, EigenvalueProblem, solve
-from fomcore.applications import e_optimal_design
+from fomcore.applications import e_optimal_design, max_cut_bound
 
 FREE = Box(-np.inf, np.inf)
 
@@ -168,3 +168,21 @@ def test_designs_in_raw_units(points, optimum):
     result = e_optimal_design(points, rtol=1e-7)
     assert_brackets(result, optimum, 2e-8 * optimum)
     assert least_eigenvalue_exceeds(points, result.x, result.lower)
+
+
+@pytest.mark.parametrize("huge", [1e12, 1e16, 1e30])
+def test_a_single_huge_entry_does_not_pass_for_an_optimum_of_zero(huge):
+    ties = 1 - np.eye(12)
+    ties[0, 1] = ties[1, 0] = -huge
+    with unfinished():
+        row = solve(EigenvalueProblem([np.diag([1, -1, 0])], np.diag([0.3, -0.1, -huge]), Box(-1, 1)))
+        shared = solve(EigenvalueProblem([np.diag([1.3, -1.1, -huge]), np.diag([-0.7, 0.9, -huge])]))
+        cut = max_cut_bound(ties)
+    for result, optimum in [(row, 0.1), (shared, 0.1), (cut, 36)]:
+        assert_brackets(result, optimum, 1e-15)
+        assert result.status == "stalled" or result.gap <= 1e-3 * result.upper
+
+
+def test_an_offset_too_small_for_free_variables_is_named():
+    with pytest.raises(ValueError, match="offset: no entry reaches 1e-100"):
+        EigenvalueProblem([np.diag([1, -1])], 1e-170 * np.array([[-3, 1], [1, -1]]), FREE)
