@@ -12,8 +12,8 @@ from .oracles.protocol import Evaluation, Oracle
 
 DEFAULT_RTOL = 1e-3
 # No relative tolerance can be met at an optimum of 0. So by default, bounds that enclose 0 are close enough within
-# this share of the oracle's typical size. It is about 1e5 roundings, which leaves room for the checker's allowances.
-ZERO_RTOL = 3e-11
+# this share of the oracle's typical size: about 1000 roundings, or a hundred times that once no step can narrow them.
+ZERO_RTOL, STALLED_ZERO_RTOL = 1e-13, 1e-11
 PROOF_SHARE = 0.8  # of the tolerance: a proof needs some room above an estimate
 NEAR_ZERO = 1e-4  # of the first gap
 
@@ -45,6 +45,8 @@ class Bracket:
         self.lower, self.upper = -math.inf, math.inf
         self.engine = ""  # the name of the one that took the last step
         self.first_gap = math.nan
+        self.stalled = False
+        self.failure_probability = 0.0  # of all the random bounds so far, any of which might have become the proof
         self.proof: Proof | None = None
         self._proved: Evaluation | None = None  # the point of `proof`
         self._candidate: Evaluation | None = None  # the point with the least estimate, until it is certified
@@ -90,7 +92,7 @@ class Bracket:
         if self._defaults and self.lower <= 0 <= self.upper < math.inf:
             if self._typical is None or self._typical[0] is not self.leader:
                 self._typical = self.leader, self.oracle.typical_size(self.leader)
-            tolerance = max(tolerance, ZERO_RTOL * self._typical[1])
+            tolerance = max(tolerance, (STALLED_ZERO_RTOL if self.stalled else ZERO_RTOL) * self._typical[1])
         return self._share * tolerance
 
     @property
@@ -171,10 +173,7 @@ class Bracket:
             )
         if self.proof is None or proof.upper < self.proof.upper:
             self.proof, self._proved = proof, evaluation
-        elif self.proof.failure_probability:  # the least of several random bounds has had several chances to be wrong
-            self.proof = replace(
-                self.proof, failure_probability=max(own.failure_probability for own in (proof, self.proof))
-            )
+        self.failure_probability += proof.failure_probability
 
 
 def hint_at(evaluation: Evaluation, wanted: float) -> Hint:

@@ -14,7 +14,7 @@ from . import limits, threads
 from .arrays import Array, as_integer, as_number
 from .bracket import Bracket, Step
 from .interaction import deferred_interrupt, progress_bar, users_frame
-from .result import ConvergenceWarning, History, Progress, Result, Status
+from .result import CROSSED, ConvergenceWarning, History, Progress, Result, Status
 
 ADVICE = {
     Status.ITERATION_LIMIT: "Raise max_iter, loosen the tolerance, or go on from here with x0=result.x.",
@@ -22,10 +22,6 @@ ADVICE = {
     Status.INTERRUPTED: "To go on from here, pass x0=result.x.",
 }
 HURRIED = "There was no time for a factorisation, so the upper bound comes from a cheaper check."
-CROSSED = (
-    "The bounds cross, so they prove nothing: lower = {lower!r} lies above upper = {upper!r}. The function is not "
-    "convex, its gradient is wrong, or it is less accurate than the type of its values suggests."
-)
 UNBOUNDED = "The problem is unbounded: the objective falls without end as result.x moves out along its free sides."
 
 
@@ -137,6 +133,7 @@ class _Solve:
             if controls.max_iter is not None and t >= controls.max_iter:
                 return Status.ITERATION_LIMIT
             limits.checkpoint()
+        bracket.stalled = True
         return Status.STALLED
 
     def _report(self, t: int) -> bool:
@@ -194,6 +191,6 @@ class _Solve:
             dual=dual,
             method=self.plan.method,
             oracle=oracle.name,
-            failure_probability=bracket.proof.failure_probability,
+            failure_probability=bracket.failure_probability if bracket.proof.failure_probability else 0.0,
             engine=bracket.engine or self.plan.engine,
         )

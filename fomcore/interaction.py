@@ -4,7 +4,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -66,8 +66,8 @@ def progress_bar(wanted: bool | None) -> Iterator[Any]:
     from tqdm import tqdm
 
     with (
-        event.install_listener("numba:compile", _notice),
         tqdm(desc="solving", delay=0 if wanted else BAR_DELAY, leave=bool(wanted)) as bar,
+        nullcontext() if bar.disable else event.install_listener("numba:compile", _notice),
     ):
         yield bar
 

@@ -11,6 +11,10 @@ import numpy as np
 
 from .arrays import Array
 
+CROSSED = (
+    "The bounds cross, so they prove nothing: lower = {lower!r} lies above upper = {upper!r}. If you gave a function, "
+    "it is not convex, its gradient is wrong, or it is less accurate than the type of its values suggests."
+)
 DIGITS = 12  # of a printed bound
 
 
@@ -80,7 +84,7 @@ class History:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """A point x with lower ≤ optimum ≤ upper, whatever the status.
+    """A point x with lower ≤ optimum ≤ upper, whatever the status, under the assumptions in docs/bounds.md.
 
     `failure_probability` is 0 when `upper` is proved, and otherwise bounds the chance that it is too low.
     """

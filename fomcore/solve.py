@@ -16,11 +16,11 @@ from .domains.base import as_convex_set
 from .domains.checks import check_domain, check_start
 from .driver import Controls, Plan, run
 from .engines.choice import engines_for, in_turn
-from .engines.paper.accelerated import Rule
-from .engines.paper.options import ENGINE, Weights, checks_of, paper_method
 from .engines.staged import PATIENCE, smoothing_range
 from .engines.stalls import until_stalled
 from .engines.task import FunctionTask, Task
+from .methods.paper.accelerated import Rule
+from .methods.paper.options import ENGINE, Weights, checks_of, paper_method
 from .oracles.function import FunctionOracle
 from .problems.saddle import SaddleProblem, check_problem
 from .result import Progress, Result
@@ -52,7 +52,7 @@ def solve(
     """Solve an `EigenvalueProblem`, `MatrixGame` or other `SaddleProblem` to a certified gap.
 
     The solve ends when gap ≤ max(atol, rtol·max(|lower|, |upper|)), and lower ≤ optimum ≤ upper holds
-    however it ends.
+    however it ends. docs/bounds.md says what that assumes, as of free variables.
 
     method: "auto", "backtracking", the paper's "original", "aggressive" or "hybrid", or a rule for L_t.
     rtol, atol: by default rtol=1e-3. The paper's methods take atol alone, by default 0.002·problem.norm.

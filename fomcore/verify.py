@@ -1,6 +1,7 @@
 """The checker, for anyone's answer."""
 
 import math
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from .oracles.factor import FactorOracle
 from .oracles.saddle import SaddleOracle
 from .problems.eigenvalue import EigenvalueProblem
 from .problems.saddle import SaddleProblem, check_problem
-from .result import rounded_down, rounded_up
+from .result import CROSSED, ConvergenceWarning, rounded_down, rounded_up
 
 LANCZOS_ACCURACY = 1e-9  # of the estimate behind the proof, relative to the data, where LAPACK is too slow
 
@@ -71,6 +72,8 @@ def verify(problem: SaddleProblem, x: ArrayLike, dual: ArrayLike | None = None) 
     else:
         proof, minorant = _of_saddle(problem, inside, dual)
     lower = -math.inf if minorant is None else lower_bound(minorant, domain)
+    if lower > proof.upper:
+        warnings.warn(CROSSED.format(lower=lower, upper=proof.upper), ConvergenceWarning, 2)
     return Bounds(proof.x, lower, proof.upper, proof.failure_probability)
 
 

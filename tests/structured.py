@@ -206,10 +206,6 @@ def outcome(seed, largest=40):
 
 if __name__ == "__main__":
     outcomes = {seed: outcome(seed) for seed in range(*map(int, sys.argv[1:]))}
-    print(
-        Counter(status for _, status in outcomes.values()), Counter(engine for engine, _ in outcomes.values()), sep="\n"
-    )
-    print(
-        "Broken:",
-        [seed for seed, (_, status) in outcomes.items() if status in ("false bound", "optimal, but too wide")],
-    )
+    print(Counter(status for _, status in outcomes.values()))
+    print(Counter(engine for engine, _ in outcomes.values()))
+    print("Broken:", [seed for seed, (_, status) in outcomes.items() if status in BROKEN])

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..bracket import DEFAULT_RTOL
-from ..engines.paper.options import OUR_METHODS
 from ..interaction import users_frame
+from ..methods.paper.options import OUR_METHODS
 from ..problems.eigenvalue import EigenvalueProblem
 from ..problems.saddle import SaddleProblem
 from ..result import Result

@@ -15,6 +15,7 @@ from ..graph import Edges, Graph, as_edges
 from ..problems.eigenvalue import EigenvalueProblem
 from ..problems.implicit import SparsePlusConstant
 from ..result import Result, Status
+from ..storage.inputs import SMALLEST
 from ..storage.stack import stack_of_entries
 from .answers import explain, known, maximise
 from .graphs import EdgeResult
@@ -61,6 +62,8 @@ def select_edges(candidates: Any, budget: int, fixed: Any = None, **options: Any
     if n < 2:
         raise ValueError("a graph of one node has no λ₂")
     whole = _together(free, kept)
+    if 0 < whole.weights.max(initial=0) < SMALLEST:
+        raise ValueError(f"no edge's weight reaches {SMALLEST:g}; scale the weights up")
     domain = CappedSimplex(max(m, 1), budget)
     most = float((whole if budget else kept).adjacency.sum(axis=1).min()) * n / (n - 1)  # Fiedler's bound
     if result := _if_disconnected(whole if budget else kept, domain, options):

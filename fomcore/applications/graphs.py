@@ -61,6 +61,7 @@ def max_cut_bound(adjacency: Any, **options: Any) -> CutResult:
     room = above(float((degrees + sizes).max()), -float(degrees.min()), 4 * degree_error)
     offset = (n, each, each, n * (degrees + room)), (n, rows, columns, -n * weights / 4)
     stack = stack_of_entries(n, n + 1, (each, each, each, -n * (n * room)), *offset)
+    # The rounding of n²·room only amounts to another room, which is valid too, and an error in the offset.
     error = n * (degree_error + gamma(2) * (2 * float(sizes.max()) + 2 * room))
     problem = EigenvalueProblem.from_stack(stack, n, Simplex(n), error)
     result = minimise(problem, options | {"return_dual": True}, max(sum_below(weights) / 2, 0.0), most)

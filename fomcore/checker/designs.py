@@ -67,4 +67,4 @@ class DesignChecker(Checker):
         n, gram = len(transform), transform.T @ transform
         top, error = float(np.linalg.eigvalsh(gram)[-1]), gamma(n + 2) * float(np.trace(gram))
         entries = gram[self._pattern.rows, self._pattern.columns]
-        return self._prover.bound(entries, Hint(top, error, top)).value + error
+        return min(self._prover.prove(entries, top + error), self._prover.gershgorin(entries)) + error

@@ -47,10 +47,29 @@ def moved_inside(x: Array, domain: ConvexSet) -> tuple[Array, Array]:
     for _ in range(3):
         change = _change(x, domain)
         slack = 1.01 * np.abs(change)
-        if (slack <= 8 * UNIT * np.abs(x).max()).all():
+        if (slack <= 8 * UNIT * (np.abs(x).max() if domain.radius is None else domain.radius)).all():
             return x, slack
         x = x + change if domain.total is None else np.clip(x + change, 0.0, 1.0)
     return x, 1.01 * np.abs(_change(x, domain))
+
+
+def exactly_inside(x: Array, domain: ConvexSet) -> Array:
+    """A true member of the domain near x. Nothing is known of a function away from the points that it is given."""
+    x, slack = moved_inside(x, domain)
+    if domain.total is not None:
+        # Multiples of this grid are doubles, and so are their differences. No entry is rounded down to 0.
+        grid = UNIT * min(2.0 ** math.frexp(domain.total)[1], 1.0)
+        x = np.ceil(x / grid) * grid if slack.any() else x
+        while excess := math.fsum([*x.tolist(), -domain.total]):
+            j = np.argmax(x) if excess > 0 else np.argmin(x)
+            x[j] = min(max(x[j] - excess, 0.0), 1.0)
+    elif domain.radius is not None:
+        shrink = 16 * UNIT
+        while _change(x, domain).any():
+            x, shrink = domain.center + (x - domain.center) * max(1 - shrink, 0.0), 16 * shrink
+    elif slack.any():
+        return domain.project(x)
+    return x
 
 
 def _change(x: Array, domain: ConvexSet) -> Array:

@@ -43,7 +43,7 @@ class EigenvalueChecker(Checker):
         return np.append(x, np.ones(self.stack.count - self.m))
 
     def minorant(self, certificate: Array, ridge: float = 0.0, precise: bool = False) -> Minorant:
-        """From Y = W·Wᵀ + ridge·I, for any W; with a ridge, the trace of Y must be near 1.
+        """From Y = W·Wᵀ + ridge·I, for any W. A ridge counts only if the trace of Y is near 1.
 
         With `precise`, no error is that of more than a short sum.
         """
@@ -77,7 +77,8 @@ class EigenvalueChecker(Checker):
         intercept, intercept_error = self._constant_part(factor, ridge, float(products[m:].sum()))
         # Y has trace 1 only up to rounding. Dividing by the trace would move each product by this share.
         share = 1.01 * (abs(trace - 1) + trace_error + gamma(squared_terms + 2))
-        assert share < 0.005
+        if not share < 0.005:  # only a ridge can leave the trace so far off
+            return self.minorant(factor)
         errors += share * (np.abs(products) + errors) + UNDERFLOW * (stack.frobenius > 0)
         intercept_error += float(errors[m:].sum()) + share * (abs(intercept) + intercept_error) + self._floor
         errors = errors[:m] + gamma(2) * np.abs(self.linear)

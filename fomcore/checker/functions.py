@@ -12,9 +12,9 @@ from ..domains.base import as_convex_set
 from ..kernels import compensated
 from ..problems.saddle import SaddleProblem
 from ..storage.operators import column_norms
-from .domains import least_value, moved_inside
+from .domains import exactly_inside, least_value, moved_inside
 from .protocol import Checker, Hint, Minorant, Proof
-from .rounding import COMPENSATED, above, gamma, length, sum_with_error
+from .rounding import COMPENSATED, UNDERFLOW, above, gamma, length, sum_with_error
 
 # A value is assumed to be right to this many times the precision of the coarser type that the function returns,
 # relative to |f(x)| + Σ |x_j·∂_j f(x)|. So is each entry of the gradient, relative to itself.
@@ -64,13 +64,9 @@ class FunctionChecker(Checker):
         return self.call(moved_inside(certificate, self.domain)[0]).tangent
 
     def upper_bound(self, x: Array, hint: Hint | None = None) -> Proof:
-        x, slack = moved_inside(x, self.domain)
-        return Proof(x, self.value_above(x, slack))
-
-    def value_above(self, x: Array, slack: Array) -> float:
-        known = self._lowest is not None and np.array_equal(self._lowest[0], x)
-        call = self._lowest[1] if known and self._lowest else self.call(x)
-        return above(call.value, call.error, 2 * float(slack @ np.abs(call.tangent.slope)))
+        x = exactly_inside(x, self.domain)
+        call = self._lowest[1] if self._lowest and np.array_equal(self._lowest[0], x) else self.call(x)
+        return Proof(x, above(call.value, call.error))
 
 
 class SaddleChecker(Checker):
@@ -86,9 +82,9 @@ class SaddleChecker(Checker):
 
     def minorant(self, certificate: Array, of_f1: Minorant | None = None) -> Minorant:
         """The maximum over y is at least the value at this y."""
-        y, slack = moved_inside(certificate, self.dual_domain)
+        at_y = Proof(certificate, 0.0) if self.f2 is None else self.f2.upper_bound(certificate)
+        (y, slack), cost = moved_inside(at_y.x, self.dual_domain), at_y.upper
         slope, errors = self._adjoint.times(y, slack, self.sharp)
-        cost = 0.0 if self.f2 is None else self.f2.value_above(y, slack)
         if self.f1 is None:
             return Minorant(-cost, slope, 0.0, errors, certificate=y)
         of_f1 = of_f1 or self.f1.minorant(self.domain.center)
@@ -97,11 +93,12 @@ class SaddleChecker(Checker):
         return Minorant(intercept, slope, of_f1.intercept_error + gamma(1) * abs(intercept), errors, certificate=y)
 
     def upper_bound(self, x: Array, hint: Hint) -> Proof:
-        x, slack = moved_inside(x, self.domain)
+        at_x = Proof(x, 0.0) if self.f1 is None else self.f1.upper_bound(x)
+        x, slack = moved_inside(at_x.x, self.domain)
         y = self.dual_domain.center if hint.dual is None else hint.dual
         of_f2 = None if self.f2 is None else self.f2.minorant(y)
         inner = self.inner_maximum(*self.operator.times(x, slack, sharp=True), of_f2)
-        return Proof(x, inner if self.f1 is None else above(inner, self.f1.value_above(x, slack)))
+        return Proof(x, above(inner, at_x.upper))
 
     def inner_maximum(self, image: Array, errors: Array, of_f2: Minorant | None) -> float:
         """At least the maximum of ⟨image, y⟩ − f2(y). With a minorant in place of f2, that is a linear problem."""
@@ -117,7 +114,8 @@ class _Products:
 
     def __init__(self, operator: Any, explicit: bool) -> None:
         self._operator, self._explicit = operator, explicit
-        self.row_norms = column_norms(operator.T) * (1 if explicit else 10)
+        norms = column_norms(operator.T) * (1 if explicit else 10)
+        self._row_norms, self._floor = norms + 1e-150 * norms.any(), UNDERFLOW * norms.any()  # tiny squares underflow
         self._terms = np.diff(operator.tocsr().indptr) + 0.0 if sparse.issparse(operator) else operator.shape[1]
         self._compressed: sparse.csr_array | None = None
 
@@ -125,9 +123,10 @@ class _Products:
         """The product, and its errors for any vector within `slack`."""
         if not (sharp and self._explicit):
             spread = gamma(self._terms) * length(vector)[1] + length(slack)[1]
-            return np.asarray(self._operator @ vector, dtype=float), self.row_norms * spread
+            return np.asarray(self._operator @ vector, dtype=float), self._row_norms * spread + self._floor
         if self._compressed is None:
             self._compressed = sparse.csr_array(self._operator)
         matrix = self._compressed
         table = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data, False
-        return compensated.multiply(table, vector), abs(matrix) @ (gamma(COMPENSATED) * np.abs(vector) + slack)
+        errors = abs(matrix) @ (gamma(COMPENSATED) * np.abs(vector) + slack) + self._floor
+        return compensated.multiply(table, vector), errors

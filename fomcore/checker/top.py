@@ -40,7 +40,7 @@ class Prover:
 
     def __init__(self, pattern: Pattern, constant: float = 0.0, laplacian: bool = False, seed: int = 0) -> None:
         self._pattern, self._constant, self._laplacian = pattern, constant, laplacian
-        self._generator, self._random_trials = np.random.default_rng([seed, 1]), 0
+        self._generator = np.random.default_rng([seed, 1])
         self._dense_seconds = pattern.n**3 / 3 / limits.FLOPS + 2e-9 * pattern.n**2
 
     @cached_property
@@ -126,9 +126,8 @@ class Prover:
         return above(max(level, self._constant * pattern.n), distance)
 
     def _by_lanczos(self, entries: Array, level: float, accuracy: float, ceiling: float) -> Top:
-        self._random_trials += 1
         hurried = self.route() != "lanczos" or limits.seconds_for_proof() < math.inf
         top = lanczos.probable_bound(self._pattern, entries, self._constant, level, accuracy, self._generator)
         if top < ceiling:
-            return Top(top, math.inf, self._random_trials * lanczos.FAILURE_PROBABILITY, hurried)
+            return Top(top, math.inf, lanczos.FAILURE_PROBABILITY, hurried)
         return Top(ceiling, hurried=hurried)

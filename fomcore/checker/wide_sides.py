@@ -71,6 +71,8 @@ class Independent:
     def minorant(self, factor: Array, ridge: float) -> Minorant:
         """From Y = W·Wᵀ + ridge·I. If the change is below the ridge, Y stays semidefinite, and the slopes are 0."""
         checker = self._checker
+        if not abs(float(np.square(factor).sum()) + checker.n * ridge - 1) < 1e-3:
+            return checker.minorant(factor)
         found = checker.minorant(factor, ridge, precise=True)
         change = self.distance((np.abs(found.slope) + found.errors)[self.chosen])
         if not (1.01 * change <= ridge and checker.n * ridge < 1e-3):

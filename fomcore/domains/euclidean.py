@@ -106,7 +106,7 @@ class Ball(_Euclidean):
     def __init__(self, center: ArrayLike, radius: float) -> None:
         self.center = as_vector("center", center)
         self.radius = as_number("radius", radius)
-        self.max_distance = self.radius**2 / 2
+        self.max_distance = self.radius * self.radius / 2
         self.lower, self.upper = self.center - self.radius, self.center + self.radius
 
     def __repr__(self) -> str:

@@ -103,7 +103,7 @@ def _least_change(oracle: SpectralOracle, factor: Array, slope: Array, chosen: A
     """The least Z orthogonal to W with ⟨A_j·W, Z⟩ = slope_j for the chosen j, by conjugate gradients."""
     stack, weights = oracle.stack, np.zeros(oracle.stack.count)
     squares = oracle.checker.term_sizes(np.linalg.norm(factor, axis=1))[1][chosen]
-    scales = np.divide(1, np.sqrt(squares), out=np.zeros(chosen.size), where=squares > 0)
+    scales = np.divide(1, np.sqrt(squares), out=np.zeros(chosen.size), where=squares > 1e-200)
 
     def change(multipliers: Array) -> Array:
         weights[chosen] = scales * multipliers

@@ -63,11 +63,13 @@ class FunctionOracle(Oracle):
 
         Those of second order count only once the value itself is down to their rounding.
         """
-        size = typical_size(np.abs(evaluation.gradient * evaluation.x), np.ones(1), np.ones(1))
+        terms = np.abs(evaluation.gradient) * np.minimum(np.abs(evaluation.x), self._radius)
+        size = typical_size(terms, np.ones(1), np.ones(1))
         if self._bends:
             rounding = median_low(bend * (RESOLVED * length) ** 2 for bend, length in self._bends)
             if evaluation.value <= rounding + (evaluation.upper - evaluation.value):
-                size += median_low(bend * length * min(max(length, 1), self._radius) for bend, length in self._bends)
+                rises = (bend * length * min(max(length, 1), self._radius) for bend, length in self._bends)
+                size += 100 * median_low(rises)  # the value is evidence enough, so there is no need to stall first
         return size
 
     def newton_length(self, evaluation: Evaluation) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from .. import memory
-from ..arrays import ROUNDING, Array
+from ..arrays import EPSILON, ROUNDING, Array
 from ..domains import Simplex
 from ..storage.dense import extend_triangle
 from ..storage.stack import stack_of_entries
@@ -58,7 +58,8 @@ class SparsePlusConstant(ImplicitProblem):
         everywhere = m, *np.triu_indices(n), self.constant
         _, rows, columns, values, _ = stack.triangles
         whole = stack_of_entries(n, m + 1, (stack.owners, rows, columns, values), everywhere)
-        return EigenvalueProblem.from_stack(whole, n, self.domain, self.sparse.data_error)
+        error = self.sparse.data_error + EPSILON * float(whole.frobenius[m])  # of adding the constant
+        return EigenvalueProblem.from_stack(whole, n, self.domain, error)
 
 
 class OuterProducts(ImplicitProblem):

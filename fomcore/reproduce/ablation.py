@@ -11,11 +11,11 @@ from ..bracket import Bracket, Step
 from ..domains import Domain
 from ..driver import Controls, Plan, run
 from ..engines.backtracking import backtracking, first_guess
-from ..engines.paper.accelerated import checked_weights, nesterov_weights
-from ..engines.paper.options import checks_of
-from ..engines.paper.rules import KAPPA
 from ..engines.task import Task
 from ..kernels import iterate
+from ..methods.paper.accelerated import checked_weights, nesterov_weights
+from ..methods.paper.options import checks_of
+from ..methods.paper.rules import KAPPA
 from ..oracles.protocol import Objective, remainder
 from ..problems.eigenvalue import EigenvalueProblem
 from ..result import Result

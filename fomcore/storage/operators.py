@@ -20,9 +20,9 @@ def as_operator(name: str, given: Any) -> Any:
         listed = sparse.coo_array(given, dtype=float, copy=True)
         for k in np.flatnonzero(~np.isfinite(listed.data))[:1]:
             raise ValueError(f"{name} is not finite: entry [{listed.row[k]}, {listed.col[k]}] is {listed.data[k]}")
-        return listed.tocsr()
+        return _in_range(name, listed.tocsr())
     if not hasattr(given, "matvec"):
-        return as_real_array(name, given, 2)
+        return _in_range(name, as_real_array(name, given, 2))
     try:
         images = given @ np.ones(given.shape[1]), given.T @ np.ones(given.shape[0])
     except (NotImplementedError, TypeError) as error:
@@ -30,6 +30,13 @@ def as_operator(name: str, given: Any) -> Any:
     for image in images:
         as_real_array(f"{name} times a vector of ones", image, 1)
     return given
+
+
+def _in_range(name: str, matrix: Any) -> Any:
+    """Beyond this range, the squares in its norms leave double precision."""
+    if (largest := abs(matrix).max()) > 1e150 or 0 < largest < 1e-150:
+        raise ValueError(f"{name}: its largest entry is {largest:g}; scale it to between 1e-150 and 1e150")
+    return matrix
 
 
 def operator_norm(operator: Any, primal_order: int, dual_order: int) -> float:

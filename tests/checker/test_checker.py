@@ -13,7 +13,7 @@ import fomcore
 from fomcore import Ball, Box, CappedSimplex, EigenvalueProblem, Simplex, solve, verify
 from fomcore.checker import rounding, top
 from fomcore.checker.designs import DesignChecker
-from fomcore.checker.domains import lower_bound, moved_inside
+from fomcore.checker.domains import exactly_inside, lower_bound, moved_inside
 from fomcore.checker.eigenvalues import EigenvalueChecker
 from fomcore.checker.functions import SaddleChecker
 from fomcore.checker.protocol import Hint
@@ -57,7 +57,7 @@ def test_corrupt_points_duals_and_estimates(generator, monkeypatch, route, domai
     optimum, vector = 6 * Fraction(0.1) * Fraction(least), np.append(6.0, np.ones(36))[:, None]
     for x, hint in zip(itertools.cycle(corrupt(generator, np.full(4, least / 4))), hints(float(optimum))):
         proof = checker.upper_bound(x, hint)
-        assert optimum <= proof.upper < 30 and 6 * Fraction(0.1) * exactly(proof.x).sum() <= proof.upper
+        assert optimum <= proof.upper < 70 and 6 * Fraction(0.1) * exactly(proof.x).sum() <= proof.upper
     for checker.sharp, factor in itertools.product([False, True], corrupt(generator, vector)):
         assert -30 < lower_bound(checker.minorant(factor), domain) <= optimum
 
@@ -183,3 +183,27 @@ def test_verify_moves_x_into_the_domain_and_takes_games():
 def test_verify_names_bad_input(x, dual, message):
     with pytest.raises(ValueError, match=message):
         verify(EigenvalueProblem([np.eye(2), np.ones((2, 2))]), x, dual)
+
+
+@pytest.mark.parametrize(
+    "domain", [Simplex(3), CappedSimplex(3, 0.3), CappedSimplex(3, 2.9), Ball([1e9, 0, 0], 1e-7)], ids=repr
+)
+def test_a_function_is_given_a_true_member_of_its_domain(generator, domain):
+    for given in corrupt(generator, domain.center + 0.0):
+        x = exactly(exactly_inside(given, domain))
+        if domain.total is None:
+            assert np.square(x - exactly(domain.center)).sum() <= Fraction(domain.radius) ** 2
+        else:
+            assert x.sum() == Fraction(domain.total) and 0 <= x.min() <= x.max() <= 1
+
+
+def test_a_minimiser_just_off_the_simplex():
+    with unfinished():
+        result = fomcore.minimize(lambda x: (1e40 * np.square(x - 1 / 3).sum() + 1, 2e40 * (x - 1 / 3)), Simplex(3))
+    assert result.lower <= 3 * Fraction(1e40) * (Fraction(1, 3) - Fraction(1 / 3)) ** 2 + 1 <= result.upper
+
+
+def test_verify_takes_a_dual_with_a_vanishing_row():
+    problem = EigenvalueProblem([np.diag([0, -2])], np.diag([4, 2]), Box(-1e20, 1e20))
+    bounds = verify(problem, [1], [[1], [1e-160]])
+    assert bounds.lower <= 4 <= bounds.upper

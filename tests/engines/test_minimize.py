@@ -149,7 +149,7 @@ def test_a_single_precision_gradient_widens_the_bounds(rtol):
     assert result.lower <= -3 * Fraction(0.7) <= result.upper
 
 
-@pytest.mark.parametrize(("centre", "width"), [(1e8, 100), (1e8, 1e5), (1e11, 100)])
+@pytest.mark.parametrize(("centre", "width"), [(1e8, 100), (1e8, 1e5), (1e11, 100), (1.7e12, 10)])
 def test_a_far_origin_does_not_pass_for_an_optimum_of_zero(centre, width):
     target = centre + np.array([3.0, -7])
     with unfinished():
@@ -175,7 +175,7 @@ def test_a_steep_side_does_not_pass_for_an_optimum_of_zero(side, steep_start):
 def test_bounds_that_cross_are_shown_and_explained():
     """The gradient is that of a flatter function, by too little for two points to prove it."""
     with pytest.warns(ConvergenceWarning, match="not convex, its gradient is wrong"):
-        result = minimize(lambda x: (1e6 + x[0], np.zeros(1) + 0.5), Box(0, 1), rtol=1e-12)
+        result = minimize(lambda x: (1e6 + x[0], np.full(1, 0.7)), Box(0, 1), rtol=1e-12)
     assert result.lower > result.upper and result.status == "stalled"
 
 

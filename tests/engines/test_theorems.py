@@ -11,9 +11,9 @@ from support import dual_value, least_squares, symmetric, top_eigenvalue, unfini
 import fomcore
 from fomcore import Ball, Box, Simplex, theory
 from fomcore.checker.functions import FunctionChecker
-from fomcore.engines.paper import rules
-from fomcore.engines.paper.accelerated import accelerated, nesterov_weights
 from fomcore.kernels import iterate
+from fomcore.methods.paper import rules
+from fomcore.methods.paper.accelerated import accelerated, nesterov_weights
 from fomcore.oracles.function import FunctionOracle
 
 DOMAINS = {

@@ -186,3 +186,11 @@ def test_a_single_huge_entry_does_not_pass_for_an_optimum_of_zero(huge):
 def test_an_offset_too_small_for_free_variables_is_named():
     with pytest.raises(ValueError, match="offset: no entry reaches 1e-100"):
         EigenvalueProblem([np.diag([1, -1])], 1e-170 * np.array([[-3, 1], [1, -1]]), FREE)
+
+
+@pytest.mark.parametrize("huge", [1e9, 1e11])
+def test_many_huge_entries_do_not_pass_for_an_optimum_of_zero(huge):
+    payoff = np.vstack([[[2, -1], [-1, 1]], np.full((3, 2), -huge)])
+    for problem in (fomcore.MatrixGame(payoff), EigenvalueProblem([np.diag(column) for column in payoff.T])):
+        with unfinished():
+            assert 0.19 < solve(problem).lower <= 0.2

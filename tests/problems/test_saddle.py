@@ -84,6 +84,7 @@ def test_the_other_problems_are_saddle_problems():
     [
         (lambda: MatrixGame([[1, np.nan]]), r"payoff is not finite: entry \[0, 1\]"),
         (lambda: MatrixGame(sparse.csr_array([[1, np.inf]])), r"entry \[0, 1\]"),
+        (lambda: MatrixGame([[1e-170]]), "scale it to between"),
         (lambda: MatrixGame([1, 2]), "non-empty matrix"),
         (lambda: MatrixGame([[1j]]), "real numbers"),
         (lambda: MatrixGame(LinearOperator((2, 2), lambda x: x)), "rmatvec"),

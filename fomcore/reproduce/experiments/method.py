@@ -12,8 +12,8 @@ from ... import MatrixGame, Simplex, theory
 from ...arrays import Array
 from ...checker.domains import lower_bound
 from ...checker.functions import FunctionChecker
-from ...engines.paper import rules
-from ...engines.paper.accelerated import Rule, accelerated
+from ...methods.paper import rules
+from ...methods.paper.accelerated import Rule, accelerated
 from ...oracles.function import FunctionOracle
 from ...oracles.protocol import Oracle
 from ...oracles.saddle import SaddleOracle
