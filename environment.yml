@@ -21,6 +21,7 @@ dependencies:
   - matplotlib>=3.9
   - mdit-py-plugins>=0.4
   - nbformat>=5.10
+  - networkx>=3.3
   - pandas>=2.2.2
   - papermill>=2.6
   - pygments>=2.17

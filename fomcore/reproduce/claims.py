@@ -1,6 +1,7 @@
-"""A claim of the paper beside our measurement, and the verdict that follows.
+"""A claim beside our measurement, and the verdict that follows at each size.
 
-The paper reports means of ten random runs. So its figure is held against the means that ten of our runs give.
+The paper reports means of ten random runs. A figure *matches* if our mean over all seeds is within a tolerance of it.
+It is only *consistent* if it lies among the means that ten of our runs might give.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -10,55 +11,57 @@ import numpy as np
 
 from ..arrays import Array
 from .resources import published_value
-from .tables import NOT_RUN, Table, number
+from .tables import NOT_RUN, number
 
+MATCHES, CONSISTENT, DIFFERS, TOO_FEW = "matches", "consistent", "differs", "too few seeds"
+VERDICTS = (MATCHES, CONSISTENT, DIFFERS, TOO_FEW, NOT_RUN)
+MEASURED, THEOREMS, OWN = KINDS = ("The paper's measurements", "The paper's theorems", "Checks of our own")
+TOLERANCE = 0.05
 RUNS_IN_A_MEAN = 10
-ENOUGH_TO_REFUTE = 30  # seeds; fewer may well lack a kind of run that is rare, so their range is too narrow
+ENOUGH_FOR_RARE_RUNS = 30  # seeds; fewer may well lack a kind of run that is rare
 DRAWS = 20_000
-TOO_FEW, CENTRAL = "too few seeds", "central 95%"
-Check = bool | str | None  # TOO_FEW, or None for a case that was not run
+
+
+@dataclass(frozen=True)
+class Case:
+    label: str  # a size, or the problem of a check
+    verdict: str
+    ours: str = ""
+    published: str = ""
+    seeds: int = 0  # none, where nothing is random
 
 
 @dataclass(frozen=True)
 class Claim:
+    kind: str
     statement: str
-    published: str
-    ours: str
-    tolerance: str
-    checks: Sequence[Check]
-
-    @property
-    def verdict(self) -> str:
-        """Over the cases that could be judged."""
-        made = [check for check in self.checks if isinstance(check, bool)]
-        if not made:
-            return TOO_FEW if TOO_FEW in self.checks else NOT_RUN
-        if all(made):
-            return "partly" if TOO_FEW in self.checks else "reproduced"
-        return "partly" if any(made) else "not"
+    evidence: str  # a link to a section of a notebook
+    cases: Sequence[Case]
 
 
 @dataclass(frozen=True)
 class Sampled:
-    """What ten of our runs might report: a value for each draw of ten from `seeds` runs."""
+    """A quantity over all `seeds` runs, and its value for each draw of ten of them."""
 
+    mean: float
     values: Array
     seeds: int
+    scatters: bool = False  # whether some runs are of another kind, so that a few seeds tell nothing
 
     @property
     def central(self) -> tuple[float, float]:
         low, high = np.quantile(self.values, [0.025, 0.975], method="closest_observation")
         return float(low), float(high)
 
-    def check(self, least: float, most: float) -> Check:
-        """Whether the central 95% reach into what the paper says."""
+    def verdict(self, least: float, most: float, rounding: float = 0.0, tolerance: float = 0.0) -> str:
+        """Against the paper's range. A single figure has its own rounding, and a relative tolerance."""
+        close = least - max(rounding, tolerance * least) <= self.mean <= most + max(rounding, tolerance * most)
+        if close and (self.seeds >= ENOUGH_FOR_RARE_RUNS or not self.scatters):
+            return MATCHES
         low, high = self.central
-        reached = low <= most and least <= high
-        return reached if self.seeds >= (RUNS_IN_A_MEAN if reached else ENOUGH_TO_REFUTE) else TOO_FEW
-
-    def show(self, form: Callable[[float | None], str]) -> str:
-        ends = self.central if self.seeds >= RUNS_IN_A_MEAN else [float(self.values.mean())]
-        return " to ".join(dict.fromkeys(map(form, ends)))
+        if self.seeds >= RUNS_IN_A_MEAN and low <= most + rounding and least - rounding <= high:
+            return CONSISTENT
+        return DIFFERS if self.seeds >= (ENOUGH_FOR_RARE_RUNS if self.scatters else RUNS_IN_A_MEAN) else TOO_FEW
 
 
 def draws_of_ten(seeds: int, draws: int = DRAWS, stream: int = 0) -> Array:
@@ -66,44 +69,27 @@ def draws_of_ten(seeds: int, draws: int = DRAWS, stream: int = 0) -> Array:
     return np.random.default_rng(stream).integers(seeds, size=(draws, RUNS_IN_A_MEAN))
 
 
-def means_of_ten(values: Sequence[float], stream: int = 0) -> Sampled | None:
+def means_of_ten(values: Sequence[float], stream: int = 0, scatters: bool = False) -> Sampled | None:
     if not values:
         return None
-    return Sampled(np.array(values, float)[draws_of_ten(len(values), stream=stream)].mean(axis=1), len(values))
+    drawn = np.array(values, float)[draws_of_ten(len(values), stream=stream)]
+    return Sampled(float(np.mean(values)), drawn.mean(axis=1), len(values), scatters)
 
 
-def about_means(
-    statement: str, published: str, cases: Mapping[int, tuple[Sampled | None, float, float]],
-    show: Callable[[float | None], str] = number,
-) -> Claim:  # fmt: skip
-    """For each n: our samples, and the least and the most that the paper's words allow."""
-    checks = [sampled.check(least, most) if sampled else None for sampled, least, most in cases.values()]
-    shown = [sampled.show(show) if sampled else NOT_RUN for sampled, _, _ in cases.values()]
-    if len(set(checks) - {None}) > 1:
-        shown = [f"{text} ({TOO_FEW})" if check == TOO_FEW else text for text, check in zip(shown, checks, strict=True)]
-    ours = "; ".join(shown) if set(shown) != {NOT_RUN} else NOT_RUN
-    return Claim(f"{statement}, n = {', '.join(map(str, cases))}", published, ours, CENTRAL, checks)
+def case_at(
+    n: int, sampled: Sampled | None, published: str, *allowed: float, show: Callable[[float | None], str] = number
+) -> Case:
+    """`allowed` holds the arguments of `Sampled.verdict`."""
+    if sampled is None:
+        return Case(f"n = {n}", NOT_RUN, "", published)
+    return Case(f"n = {n}", sampled.verdict(*allowed), show(sampled.mean), published, sampled.seeds)
 
 
-def iteration_counts(statement: str, method: str, ours: Mapping[int, Sampled | None]) -> Claim:
-    """The paper rounds its means to whole numbers."""
+def count_cases(method: str, ours: Mapping[int, Sampled | None]) -> list[Case]:
+    """The paper rounds its mean iterations to whole numbers."""
     theirs = {n: published_value("iterations", method, n) or 0.0 for n in ours}
-    cases = {n: (ours[n], count - 0.5, count + 0.5) for n, count in theirs.items()}
-    return about_means(statement, "; ".join(map(number, theirs.values())), cases)
+    return [case_at(n, ours[n], number(count), count, count, 0.5, TOLERANCE) for n, count in theirs.items()]
 
 
-def threshold(
-    statement: str, published: str, ours: Sequence[float | None], tolerance: str, holds: Callable[[float], bool],
-    show: Callable[[float | None], str] = number, enough: bool = True,
-) -> Claim:  # fmt: skip
-    checks: list[Check] = [None if value is None else bool(holds(value)) if enough else TOO_FEW for value in ours]
-    shown = "; ".join(map(show, ours)) if any(value is not None for value in ours) else NOT_RUN
-    return Claim(statement, published, shown, tolerance, checks)
-
-
-def claims_table(name: str, claims: Sequence[Claim]) -> Table:
-    rows = [[claim.verdict, claim.statement, claim.published, claim.ours, claim.tolerance] for claim in claims]
-    caption = "The paper's claims."
-    if any(claim.tolerance == CENTRAL for claim in claims):
-        caption += " A range holds the central 95% of what ten of our runs give."
-    return Table(name, caption, ["verdict", "claim", "published", "ours", "tolerance"], rows)
+def exact_case(label: str, holds: bool, ours: str, published: str, seeds: int = 0) -> Case:
+    return Case(label, MATCHES if holds else DIFFERS, ours, published, seeds)

@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from ..files.saving import write_whole
 from ..memory import NotEnoughMemory
+from .race import PREFIX
 from .runs import Record, Run
 from .store import DamagedRun, Store
 from .workers import carry_out
@@ -63,7 +64,9 @@ def collect(store: Store, planned: Iterable[Run], *, fresh: bool = False, **plac
 
 def _report(verb: str, runs: list[Run], planned: int) -> None:
     print(f"{verb} {len(runs)} of {planned} runs{':' if runs else '.'}")
-    groups = Counter((run.family, run.method, run.oracle, run.n) for run in runs)
+    groups = Counter(
+        (run.family, "the race" if run.method.startswith(PREFIX) else run.method, run.oracle, run.n) for run in runs
+    )
     for kind in sorted({group[:3] for group in groups}):
         sizes = ", ".join(f"{count} at n = {group[3]}" for group, count in sorted(groups.items()) if group[:3] == kind)
         print("  {} family, {}, {} oracle: ".format(*kind) + sizes, flush=True)

@@ -32,6 +32,7 @@ PRINTED_TABLES = (
     "table2",
     "open-odd-size",
     "open-ladder",
+    "today-calls",
     "claims",
 )
 STAMP = "drawn-from.json"
@@ -82,7 +83,12 @@ def reproduce(
 def digest(settings: Settings, records: dict[Run, Record]) -> str:
     """Of all that the pages are drawn from: parameters, runs, notebooks, benchmarks, and the code that they show."""
     here = Path(__file__).parent
-    code = [*here.glob("*.py"), *here.glob("experiments/*.py"), *here.parent.glob("methods/paper/*.py")]
+    code = [
+        *here.glob("*.py"),
+        here / "sliders.html",
+        *here.glob("experiments/*.py"),
+        *here.parent.glob("methods/paper/*.py"),
+    ]
     data = [*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("data/*.json"), *ROOT.glob("benchmarks/results/*.json")]
     texts = sorted(path.read_text(encoding="utf-8") for path in code + data)
     runs = {run.name: record for run, record in records.items()}

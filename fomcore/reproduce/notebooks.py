@@ -18,7 +18,8 @@ from ..files.saving import write_whole
 from .study import STORED_ONLY
 
 NOTEBOOKS = (
-    "overview", "method", "table1", "figure1", "table2", "open_questions", "your_problem", "graphs", "benchmarks",
+    "overview", "method", "table1", "figure1", "table2", "open_questions", "today", "your_problem", "graphs",
+    "benchmarks", "references",
 )  # fmt: skip
 KERNEL = "fomcore-reproduce"
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
@@ -30,6 +31,9 @@ class NotebookFailed(Exception):
 
 def execute(source: Path, target: Path, parameters: dict[str, Any]) -> None:
     """Run in the target's folder, with those of the parameters that the notebook declares."""
+    if all(cell.cell_type == "markdown" for cell in nbformat.read(source, 4).cells):
+        write_whole(target, source.read_bytes())
+        return
     logging.getLogger("papermill").setLevel(logging.ERROR)
     declared = papermill.inspect_notebook(str(source))
     own = {

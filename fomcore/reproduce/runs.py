@@ -16,6 +16,7 @@ from .. import ConvergenceWarning, EigenvalueProblem, Result, memory, random_pro
 from ..checker import dense
 from ..oracles import exact, sketch
 from ..problems import instances
+from . import race
 from .ablation import OWN_RUNGS, solve_on_rung
 from .provenance import provenance
 from .settings import Settings
@@ -63,6 +64,8 @@ class Run:
         data = 1e-9 * self.m * instances.expected_entries(self.n, self.density)
         if self.oracle == "sketch":
             return 0.1 + 70 * data
+        if self.method.startswith(race.PREFIX):
+            return 1.0
         steps = 0.67 * worst_case(self.n, self.m, self.epsilon, 0.0)
         if self.method != "original":
             steps = steps / 2 if self.n <= 100 and self.alpha is not None else 40
@@ -84,25 +87,35 @@ def execute(run: Run, thread_count: int) -> Record:
     memory.require(run.bytes_needed, f"run {run.name}")
     with threads.at_most(thread_count), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the record has the status
-        _compile(run.method, run.oracle)
-        problem = random_problem(run.n, run.m, run.family, run.density, run.seed)
-        started, cpu_started = time.perf_counter(), time.process_time()
-        result = _solve(run, problem)
-        seconds, cpu_seconds = time.perf_counter() - started, time.process_time() - cpu_started
-        vertex_gap = _vertex_gap(problem)
-    outcome = ("lower", "upper", "failure_probability", "status", "iterations", "oracle_calls")
+        outcome = _race(run) if run.method.startswith(race.PREFIX) else _measure(run)
+    return {"format": FORMAT, **asdict(run), **outcome, **provenance(), "threads": thread_count}
+
+
+def _measure(run: Run) -> Record:
+    _compile(run.method, run.oracle)
+    problem = random_problem(run.n, run.m, run.family, run.density, run.seed)
+    started, cpu_started = time.perf_counter(), time.process_time()
+    result = _solve(run, problem)
+    seconds, cpu_seconds = time.perf_counter() - started, time.process_time() - cpu_started
+    fields = ("lower", "upper", "failure_probability", "status", "iterations", "oracle_calls")
     return {
-        "format": FORMAT,
-        **asdict(run),
         "norm": problem.norm,
-        **{name: getattr(result, name) for name in outcome},
+        **{name: getattr(result, name) for name in fields},
         "seconds": seconds,
         "cpu_seconds": cpu_seconds,
-        "vertex_gap": vertex_gap,
+        "vertex_gap": _vertex_gap(problem),
         **_adaptation(result),
-        **provenance(),
-        "threads": thread_count,
     }
+
+
+def _race(run: Run) -> Record:
+    """The method's name holds the entrant, and the most oracle calls that it may make."""
+    entrant, _, most_calls = run.method.removeprefix(race.PREFIX).rpartition("-")
+    _compile("hybrid", "exact")
+    course = race.course_of(run.family, run.n, run.m, run.density, run.seed, run.epsilon)
+    race.race(course, entrant, 3)  # loads the entrant's own kernels
+    course.oracle.calls = 0
+    return race.race(course, entrant, int(most_calls))
 
 
 def _solve(run: Run, problem: EigenvalueProblem, max_iter: int | None = None) -> Result:

@@ -60,6 +60,7 @@ class Settings:
     large_sizes: tuple[int, ...] = _many((1600, 3200, 6400, 12800), _size)
     large_seeds: tuple[int, ...] = _many(tuple(range(10)), as_integer)
     exact_up_to: int = _one(3200, as_integer)
+    exact_runs_beyond: int = _one(0, as_integer)
 
     odd_size: int = _one(100, _size)
     odd_seeds: tuple[int, ...] = _many(tuple(range(40)), as_integer)
@@ -68,6 +69,9 @@ class Settings:
     tightenings: tuple[float, ...] = _many((1, 2, 4), _positive)
     alphas: tuple[float, ...] = _many((0.03, 0.3, 3, 30), as_number)
     kappas: tuple[float, ...] = _many((1e-12, 1e-8, 1e-6, 1e-4, 1e-2), _share)
+
+    race_seeds: tuple[int, ...] = _many(tuple(range(10)), as_integer)
+    race_calls: int = _one(2000, _size)
 
     dimension: int = _one(30, _size)
     steps: int = _one(400, _size)
@@ -97,14 +101,15 @@ PROFILES = {
     "smoke": Settings(
         m=8, epsilon=0.02, density=0.3, sizes=(12, 16, 24, 32), seeds=(0, 1), large_sizes=(48, 64),
         large_seeds=(0,), exact_up_to=48, odd_size=12, odd_seeds=(0, 1, 2), study_size=16, study_seeds=(0,),
-        tightenings=(1, 2), alphas=(0.3, 3), kappas=(1e-12, 1e-2), dimension=8, steps=60,
+        tightenings=(1, 2), alphas=(0.3, 3), kappas=(1e-12, 1e-2), race_seeds=(0,), race_calls=30,
+        dimension=8, steps=60,
     ),
     "quick": Settings(
-        original_up_to=200, original_runs=1, guarded_up_to=200, large_sizes=(1600, 3200, 6400), large_seeds=(0,),
-        exact_up_to=1600, odd_seeds=tuple(range(10)), study_seeds=(0,), tightenings=(0.5, 1), alphas=(3, 30),
-        kappas=(1e-12, 1e-6),
+        original_up_to=200, original_runs=1, guarded_up_to=100, large_sizes=(1600, 3200), large_seeds=(0,),
+        exact_up_to=1600, odd_seeds=(0, 1, 2), study_seeds=(0,), tightenings=(0.5, 1), alphas=(3, 30),
+        kappas=(1e-12, 1e-6), race_seeds=(0,), race_calls=300, steps=200,
     ),
-    "paper": Settings(sample_small=100, sample_large=30),
+    "paper": Settings(sample_small=100, sample_large=30, exact_runs_beyond=3),
 }  # fmt: skip
 
 

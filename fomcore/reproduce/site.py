@@ -17,9 +17,11 @@ from ..files.saving import write_whole
 
 _PAGE = Template((Path(__file__).parent / "page.html").read_text(encoding="utf-8"))
 FOLDED = {"parameters": "Parameters", "setup": "Set-up code"}  # by a cell's tag
-INTRODUCTION = """# An acceleration procedure for optimal first-order methods, reproduced
+INTRODUCTION = """# Does a local step size make Nesterov's method a hundred times faster?
 
-Michel Baes and Michael Bürgisser (2012, arXiv:1207.3951) let Nesterov's method follow the local curvature."""
+[Baes and Bürgisser (2012)](references.ipynb#Baes-and-Bürgisser-2012) let each step follow the curvature that the last
+one revealed. To minimise the largest eigenvalue of a mix of random n × n matrices, they report a dozen iterations where
+the original method needs thousands. We ran their experiments again."""
 
 
 def _mathml(formula: str, options: dict[str, Any]) -> str:
@@ -36,7 +38,17 @@ _MARKDOWN.use(dollarmath_plugin, renderer=_mathml)
 
 
 def markdown(source: str) -> str:
-    return re.sub(r'href="(\w+)\.ipynb"', r'href="\1.html"', _MARKDOWN.render(source))
+    """A heading gets the anchor that Jupyter gives it, so that links work in both."""
+
+    def anchored(heading: re.Match[str]) -> str:
+        anchor = re.sub("<.*?>", "", heading[2]).replace(" ", "-")
+        return f'<h{heading[1]} id="{anchor}">{heading[2]}</h{heading[1]}>'
+
+    return _to_pages(re.sub(r"<h([23])>(.*?)</h\1>", anchored, _MARKDOWN.render(source)))
+
+
+def _to_pages(text: str) -> str:
+    return re.sub(r'href="(\w+)\.ipynb(?=["#])', r'href="\1.html', text)
 
 
 def write_site(folder: Path, profile: str, notebooks: dict[str, Any]) -> None:
@@ -94,7 +106,7 @@ def _outputs(cell: Any) -> str:
             alt = html.escape(shown.get("alt", "a plot"))
             parts.append(f'<img src="data:image/png;base64,{data["image/png"].strip()}"{size} alt="{alt}">')
         elif "text/html" in data:
-            parts.append(data["text/html"])
+            parts.append(_to_pages(data["text/html"]))
         elif "text/markdown" in data:
             parts.append(markdown(data["text/markdown"]))
         else:

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..files.saving import write_whole
+from . import race
 from .runs import FORMAT, Record, Run
 
 _NUMBERS = (
@@ -17,7 +18,6 @@ _NUMBERS = (
     "oracle_calls",
     "seconds",
     "cpu_seconds",
-    "vertex_gap",
     "threads",
 )
 
@@ -63,13 +63,20 @@ def _check(run: Run, record: Record) -> None:
     def is_number(value: object) -> bool:
         return isinstance(value, int | float) and math.isfinite(value)
 
+    def is_numbers(values: object) -> bool:
+        return isinstance(values, list) and all(map(is_number, values))
+
     faults = [name for name, value in asdict(run).items() if record.get(name, "missing") != value]
     faults += [name for name in _NUMBERS if not is_number(record.get(name))]
     faults += [name for name in ("status", "processor") if not isinstance(record.get(name), str)]
-    if not isinstance(record.get("beta"), list) or not all(map(is_number, record["beta"])):
-        faults.append("beta")
-    if not isinstance(record.get("switched_at", "missing"), int | None):
-        faults.append("switched_at")
+    if run.method.startswith(race.PREFIX):
+        rows = record.get("trace")
+        if not (isinstance(rows, list) and rows and all(is_numbers(row) and len(row) == 3 for row in rows)):
+            faults.append("trace")
+    else:
+        switch_is_sound = isinstance(record.get("switched_at", "missing"), int | None)
+        sound = {"vertex_gap": is_number(record.get("vertex_gap")), "beta": is_numbers(record.get("beta"))}
+        faults += [name for name, is_sound in (sound | {"switched_at": switch_is_sound}).items() if not is_sound]
     if faults:
         raise DamagedRun(f"these are missing or wrong: {', '.join(faults)}")
     if record["lower"] > record["upper"]:

@@ -12,10 +12,11 @@ import pandas
 from IPython.display import HTML, Image, Markdown, display
 from matplotlib.figure import Figure
 
-from .claims import Claim, Sampled, claims_table, means_of_ten
+from .claims import Claim, Sampled, means_of_ten
 from .collect import collect, load
 from .drawing import mark_empty_panels
 from .runs import Record, Run
+from .scorecard import scorecard
 from .settings import Settings
 from .store import Store
 from .tables import Table
@@ -71,9 +72,9 @@ class Study:
         frame = pandas.DataFrame(records, columns=COLUMNS).astype({"switched_at": "Int64"})
         return frame.sort_values(["method", "oracle", "n", "seed"], ignore_index=True)
 
-    def sampled(self, runs: Iterable[Run], field: str, stream: int = 0) -> Sampled | None:
+    def sampled(self, runs: Iterable[Run], field: str, stream: int = 0, scatters: bool = False) -> Sampled | None:
         """The means of ten of these runs, if they can be held against the paper."""
-        return means_of_ten(self.values(runs, field), stream) if self.settings.follows_paper else None
+        return means_of_ten(self.values(runs, field), stream, scatters) if self.settings.follows_paper else None
 
     def values(self, runs: Iterable[Run], field: str) -> list[Any]:
         return [self.records[run][field] for run in runs if run in self.records]
@@ -107,7 +108,7 @@ class Study:
                 display(Markdown(item))
 
     def judge(self, name: str, claims: Sequence[Claim]) -> None:
-        self.show(claims_table(name, claims))
+        self.show(scorecard(name, claims))
         if not self.settings.follows_paper:
             self.show("These parameters are not the paper's, so its measured claims count as *not run*.")
 

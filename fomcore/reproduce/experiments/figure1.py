@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from ...arrays import Array
 from .. import drawing
-from ..claims import Claim, Sampled, about_means, draws_of_ten
+from ..claims import MEASURED, Claim, Sampled, case_at, draws_of_ten
 from ..resources import published
 from ..runs import Run
 from ..settings import Settings
@@ -81,14 +81,13 @@ def _peaks_of_ten(study: Study, n: int) -> Sampled | None:
     if not each.size or not study.settings.follows_paper:
         return None
     some = each[:, np.unique(np.geomspace(1, each.shape[1], 300).round().astype(int)) - 1]  # late β_t move slowly
-    return Sampled(_mean_of_those_going(some[draws_of_ten(len(each), DRAWS)]).max(axis=1), len(each))
+    peaks = _mean_of_those_going(some[draws_of_ten(len(each), DRAWS)]).max(axis=1)
+    return Sampled(float(_mean_of_those_going(each).max()), peaks, len(each), n <= table1.SMALL_UP_TO)
 
 
 def claims(study: Study) -> list[Claim]:
     small, alpha = published()["text"]["small_beta"], published()["protocol"]["alpha"]
-    larger = {n: (_peaks_of_ten(study, n), 0.0, small) for n in LARGER_SIZES}
-    odd = {ODD_SIZE: (_peaks_of_ten(study, ODD_SIZE), small, alpha)}
-    return [
-        about_means("The mean β_t stays small", f"below {small}", larger),
-        about_means("The mean β_t gets large", f"between {small} and {alpha}", odd),
-    ]
+    cases = [case_at(ODD_SIZE, _peaks_of_ten(study, ODD_SIZE), f"{small} to {alpha}", small, alpha)]
+    cases += [case_at(n, _peaks_of_ten(study, n), f"< {small}", 0.0, small) for n in LARGER_SIZES]
+    statement = f"The peak of the mean debt β is large at n = {ODD_SIZE}, and small beyond"
+    return [Claim(MEASURED, statement, "figure1.ipynb#The-figure", cases)]

@@ -18,7 +18,7 @@ from ...oracles.function import FunctionOracle
 from ...oracles.protocol import Oracle
 from ...oracles.saddle import SaddleOracle
 from .. import drawing
-from ..claims import Claim
+from ..claims import THEOREMS, Claim, exact_case
 from ..settings import Settings
 from ..study import Study
 
@@ -172,19 +172,17 @@ def game_figure(study: Study) -> Figure:
 def claims(study: Study) -> list[Claim]:
     squares, game = least_squares_traces(study.settings), game_traces(study.settings)
 
-    def always(statement: str, checks: list[bool], cases: str = "rules") -> Claim:
-        return Claim(statement, "at every iteration", f"for {sum(checks)} of {len(checks)} {cases}", "rounding", checks)
+    def always(statement: str, section: str, problem: str, checks: list[bool]) -> Claim:
+        case = exact_case(problem, all(checks), f"{sum(checks)} of {len(checks)} rules", "all")
+        return Claim(THEOREMS, f"{statement} at every iteration", f"method.ipynb#{section}", [case])
 
-    alpha, peaks = study.settings.alpha, [float(traces["hybrid"].beta.max()) for traces in (squares, game)]
+    alpha, least_squares = study.settings.alpha, ("Least-squares-on-a-simplex", "least squares")
+    peaks = {"least squares": squares["hybrid"].beta.max(), "matrix game": game["hybrid"].beta.max()}
+    debts = [exact_case(problem, peak <= alpha, f"{peak:.3g}", f"≤ {alpha:g}") for problem, peak in peaks.items()]
+    errors, gaps = ([trace.holds(trace.bound - trace.error) for trace in own.values()] for own in (squares, game))
     return [
-        always("Theorem 2.1: (I_t) holds, least squares", [trace.holds(trace.slack) for trace in squares.values()]),
-        always(
-            "Theorem 2.2 bounds the error, least squares",
-            [trace.holds(trace.bound - trace.error) for trace in squares.values()],
-        ),
-        always(
-            "Theorem 2.4 bounds the gap, matrix game",
-            [trace.holds(trace.bound - trace.error) for trace in game.values()],
-        ),
-        always(f"The hybrid rule keeps β_t ≤ {alpha:g}", [peak <= alpha for peak in peaks], "problems"),
+        always("Theorem 2.1's inequality holds", *least_squares, [own.holds(own.slack) for own in squares.values()]),
+        always("Theorem 2.2 bounds the error", *least_squares, errors),
+        always("Theorem 2.4 bounds the gap", "A-matrix-game", "matrix game", gaps),
+        Claim(THEOREMS, "The hybrid rule keeps its debt β within α", "method.ipynb#The-verdict", debts),
     ]

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 
 from .. import drawing
 from ..ablation import RUNGS
-from ..claims import ENOUGH_TO_REFUTE, Claim, threshold
+from ..claims import ENOUGH_FOR_RARE_RUNS, OWN, TOO_FEW, Case, Claim, exact_case
 from ..runs import Run, runs_of
 from ..settings import Settings
 from ..study import Study
-from ..tables import Table, number
+from ..tables import NOT_RUN, Table, number
 from .instances import odd_runs
 
 METHODS = ("original", "hybrid", "backtracking")
@@ -197,10 +197,13 @@ def sensitivity_figure(study: Study) -> Figure:
 
 
 def claims(study: Study) -> list[Claim]:
-    pairs, ratios = _ladder(study.settings, FAIR_PAIR), []
-    for runs in pairs.values():
-        rule, trials = (study.mean(own, "oracle_calls") for own in runs.values())
-        ratios.append(study.comparable(trials / rule if rule and trials else None))
-    statement = f"Finding L_t by trial costs more than the rule (ratio of means), n = {', '.join(map(str, pairs))}"
-    enough = len(study.settings.odd_seeds) >= ENOUGH_TO_REFUTE  # one long run in a few decides a mean
-    return [threshold(statement, "argued, not measured", ratios, "above 1", lambda ratio: ratio > 1, enough=enough)]
+    cases, seeds = [], len(study.settings.odd_seeds)
+    for n, runs in _ladder(study.settings, FAIR_PAIR).items():
+        rule, trials = (study.comparable(study.mean(own, "oracle_calls")) for own in runs.values())
+        if rule and trials:
+            case = exact_case(f"n = {n}", trials > rule, f"× {number(trials / rule)}", "× > 1", seeds)
+            cases.append(case if seeds >= ENOUGH_FOR_RARE_RUNS else replace(case, verdict=TOO_FEW))
+        else:
+            cases.append(Case(f"n = {n}", NOT_RUN, "", "× > 1"))
+    statement = "Backtracking costs more on average, as the paper argues but does not measure"
+    return [Claim(OWN, statement, "open_questions.ipynb#Is-backtracking-dearer?", cases)]

@@ -2,14 +2,16 @@
 
 import itertools
 import math
+import statistics
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas
 from matplotlib.figure import Figure
 
 from .. import drawing
-from ..claims import RUNS_IN_A_MEAN, TOO_FEW, Check, Claim, Sampled, about_means, iteration_counts, means_of_ten
+from ..claims import MEASURED, THEOREMS, TOLERANCE, Claim, Sampled, case_at, count_cases, exact_case, means_of_ten
 from ..resources import published, published_value
 from ..runs import Run, runs_of, worst_case
 from ..settings import Settings
@@ -22,6 +24,7 @@ IN_THE_PAPER = {"original": "original", PRINTED: "hybrid"}
 COLOURS = {"original": drawing.ORANGE, PRINTED: drawing.PRINTED_COLOUR, GUARDED: drawing.GUARDED_COLOUR}
 ODD_SIZE, *LARGER_SIZES = SIZES = [int(n) for n in published()["iterations"]["original"]]
 SMALL_UP_TO = 200  # where long runs occur, so that a mean needs more seeds
+LONG = 100  # iterations; beyond them, the gap is checked as seldom as in the original method
 Measure = Callable[[str, int], float | None]
 
 
@@ -34,6 +37,10 @@ def sample(settings: Settings, n: int) -> list[Run]:
     """All the runs as printed that a verdict rests on."""
     count = settings.sample_small if n <= SMALL_UP_TO else settings.sample_large
     return runs_of(settings, PRINTED, n, tuple(sorted({*settings.seeds, *range(count)})))
+
+
+def all_runs(settings: Settings, method: str, n: int) -> list[Run]:
+    return sample(settings, n) if method == PRINTED else cell(settings, method, n)
 
 
 def plan(settings: Settings) -> list[Run]:
@@ -115,22 +122,58 @@ def every_seed(study: Study) -> Table:
     )
 
 
+def summary(study: Study) -> Table:
+    """The paper's means beside ours over all seeds."""
+    settings, sizes = study.settings, study.settings.sizes
+
+    def counts(method: str, n: int) -> list[int]:
+        return study.values(all_runs(settings, method, n), "iterations")
+
+    def row(label: str, method: str, show: Callable[[list[int]], str]) -> list[str]:
+        return [label, *(show(own) if (own := counts(method, n)) else NOT_RUN for n in sizes)]
+
+    def papers(method: str) -> list[str]:
+        return [f"{METHODS[method]}: the paper's mean", *(number(_paper("iterations")(method, n), "–") for n in sizes)]
+
+    rows = [
+        papers("original"),
+        row("Original: our mean", "original", lambda own: number(statistics.fmean(own))),
+        papers(PRINTED),
+        row("Accelerated: our mean", PRINTED, lambda own: number(statistics.fmean(own))),
+        row("Accelerated: our median", PRINTED, lambda own: number(statistics.median(own))),
+        row(f"Runs over {LONG} iterations", PRINTED, lambda own: f"{sum(count > LONG for count in own)} of {len(own)}"),
+    ]
+    return Table("table1-summary", "Iterations, over all our seeds.", ["n", *map(str, sizes)], rows)
+
+
 def figure(study: Study) -> Figure:
+    """Every run as printed. No line joins the means, since one long run can decide each."""
     figure, (ax,) = drawing.panels("table1-iterations")
-    figure.set_size_inches(7.6, 4.4)
-    settings, sizes, ours = study.settings, study.settings.sizes, _mean(study, "iterations")
-    for method in IN_THE_PAPER:
-        colour, label = COLOURS[method], METHODS[method]
-        for n in sizes:
-            drawing.dashes(ax, n, study.values(cell(settings, method, n), "iterations"), color=colour)
-        theirs = {n: _paper("iterations")(method, n) for n in sizes}
-        drawing.line(ax, theirs, color=colour, label=f"{label}, paper", markersize=9, **drawing.PUBLISHED_STYLE)
-        drawing.line(ax, {n: ours(method, n) for n in sizes}, color=colour, label=f"{label}, our mean", markersize=5)
-    guarded = {n: ours(GUARDED, n) for n in sizes}
-    drawing.line(ax, guarded, color=COLOURS[GUARDED], linestyle=":", marker="x", label=METHODS[GUARDED])
-    drawing.ticks_at(ax, sizes)
-    ax.set(yscale="log", ylabel="iterations", title="Iterations to the tolerance; each dash is one of our runs")
-    drawing.legend_below(figure, 3)
+    figure.set_size_inches(6.6, 4.6)
+    settings, sizes = study.settings, study.settings.sizes
+    for method, middle, width in (("original", -0.26, 0.07), (PRINTED, 0.12, 0.2)):
+        for place, n in enumerate(sizes):
+            counts = study.values(all_runs(settings, method, n), "iterations")
+            across = (
+                place + middle + width * (2 * ((np.arange(len(counts)) * 0.618 + 0.5) % 1) - 1)
+            )  # evenly, seed by seed
+            label = f"{METHODS[method].lower()} method: one of our runs"
+            ax.plot(
+                across, counts, "o", color=COLOURS[method], markersize=4.5, alpha=0.55, markeredgewidth=0, label=label
+            )
+            if settings.follows_paper and (theirs := _paper("iterations")(method, n)):
+                ends = place + middle + np.array([-1, 1]) * (width + 0.03)
+                ax.plot(ends, [theirs] * 2, color="black", linewidth=1.6, label="the paper's mean of ten runs")
+            if method == PRINTED and counts:
+                long = f"{sum(count > LONG for count in counts)} of {len(counts)}\nrun long"
+                ax.text(
+                    place + middle, 0.56, long, ha="center", color=COLOURS[method], transform=ax.get_xaxis_transform()
+                )
+    ax.set_xticks(range(len(sizes)), map(str, sizes))
+    ax.grid(False, axis="x")
+    ax.set(yscale="log", xlim=(-0.5, len(sizes) - 0.5), xlabel="matrix size n", ylabel="iterations to the tolerance")
+    ax.yaxis.set_major_formatter("{x:.0f}")
+    drawing.legend_below(figure, 2)
     return figure
 
 
@@ -162,69 +205,58 @@ def means_figure(study: Study) -> Figure:
 
 
 def claims(study: Study) -> list[Claim]:
-    settings, text = study.settings, published()["text"]
+    settings, text, evidence = study.settings, published()["text"], "table1.ipynb#Iterations-in-practice"
 
     def original(n: int, field: str = "iterations") -> Sampled | None:
         return study.sampled(cell(settings, "original", n), field, stream=1)
 
     def accelerated(n: int, field: str = "iterations") -> Sampled | None:
-        return study.sampled(sample(settings, n), field)
+        return study.sampled(sample(settings, n), field, scatters=n <= SMALL_UP_TO)
 
-    def saves(what: str, field: str) -> Claim:
-        cases = {}
+    def ratio(top: Sampled | None, bottom: Sampled | None) -> Sampled | None:
+        if not (top and bottom):
+            return None
+        return replace(top, mean=top.mean / bottom.mean, values=top.values / bottom.values)
+
+    def saves(what: str, field: str, evidence: str) -> Claim:
+        cases, least = [], text["least_saving"]
         for n in LARGER_SIZES:
-            slow, fast = original(n, field), accelerated(n, field)  # the spread is nearly all the second's
-            saved = Sampled(1 - fast.values / slow.values, fast.seeds) if slow and fast else None
-            cases[n] = saved, text["least_saving"], 1.0
-        return about_means(f"Acceleration saves nearly all {what}", f"over {text['least_saving']:.0%}", cases, percent)
+            share = ratio(accelerated(n, field), original(n, field))  # the spread is nearly all the first's
+            saved = share and replace(share, mean=1 - share.mean, values=1 - share.values)
+            cases.append(case_at(n, saved, f"> {least:.0%}", least, 1.0, show=percent))
+        return Claim(MEASURED, f"Acceleration saves nearly all {what}", evidence, cases)
 
-    def share_of_worst_case(n: int) -> tuple[Sampled | None, float, float]:
+    falls, shares, share = [], [], text["share_of_worst_case"]
+    for smaller, n in itertools.pairwise(LARGER_SIZES):
+        before = study.sampled(sample(settings, smaller), "iterations", stream=2)
+        falls.append(case_at(n, ratio(accelerated(n), before), "× < 1", 0.0, 1.0, show=lambda own: f"× {number(own)}"))
+    for n in SIZES:
         counts, worst = original(n), worst_case(n, settings.m, settings.epsilon, 0)
-        share = text["share_of_worst_case"]
-        return Sampled(counts.values / worst, counts.seeds) if counts else None, 0.9 * share, 1.1 * share
-
+        ours = counts and replace(counts, mean=counts.mean / worst, values=counts.values / worst)
+        shares.append(case_at(n, ours, f"{share:.2f}", share, share, 0.0, TOLERANCE))
+    slow, fast = (
+        count_cases("original", {n: original(n) for n in SIZES}),
+        count_cases("hybrid", {n: accelerated(n) for n in SIZES}),
+    )
     return [
-        iteration_counts("Mean iterations of the original method", "original", {n: original(n) for n in SIZES}),
-        *(
-            iteration_counts("Mean iterations of the accelerated method", "hybrid", {n: accelerated(n) for n in sizes})
-            for sizes in (LARGER_SIZES, [ODD_SIZE])
-        ),
-        saves("iterations", "iterations"),
-        saves("CPU time", "cpu_seconds"),
-        _falling_claim(study),
-        about_means(
-            "The original method needs a fixed share of its worst case",
-            f"about {text['share_of_worst_case']:.2f}, which we take as ±10%",
-            {n: share_of_worst_case(n) for n in SIZES},
+        Claim(MEASURED, "Mean iterations of the original method", evidence, slow),
+        Claim(MEASURED, "Mean iterations of the accelerated method", evidence, fast),
+        saves("iterations", "iterations", evidence),
+        saves("CPU time", "cpu_seconds", "table1.ipynb#Time"),
+        Claim(MEASURED, "The accelerated count falls as n doubles", evidence, falls),
+        Claim(
+            MEASURED,
+            "The original method needs two thirds of its worst case",
+            "table1.ipynb#Iterations-in-theory",
+            shares,
         ),
         _theory_claim(),
     ]
 
 
-def _falling_claim(study: Study) -> Claim:
-    samples = [sample(study.settings, n) for n in LARGER_SIZES]
-    means = [study.comparable(study.mean(runs, "iterations")) for runs in samples]
-    enough = min(map(len, samples)) >= RUNS_IN_A_MEAN
-
-    def falls(before: float | None, after: float | None) -> Check:
-        if before is None or after is None:
-            return None
-        return after <= before if enough else TOO_FEW
-
-    checks = list(itertools.starmap(falls, itertools.pairwise(means)))
-    shown = "; ".join(map(number, means)) if any(means) else NOT_RUN
-    return Claim(
-        f"The accelerated count falls as n grows from {LARGER_SIZES[0]}",
-        "falls",
-        shown,
-        "the mean of all seeds never rises",
-        checks,
-    )
-
-
 def _theory_claim() -> Claim:
-    ours = _worst_case(Settings())
-    checks = [
-        ours(method, int(n)) == count for method, row in published()["worst_case"].items() for n, count in row.items()
-    ]
-    return Claim("Iterations in theory, both tables", f"{len(checks)} counts", f"{sum(checks)} equal", "exact", checks)
+    ours, cases = _worst_case(Settings()), []
+    for method, row in published()["worst_case"].items():
+        equal = [ours(method, int(n)) == count for n, count in row.items()]
+        cases.append(exact_case(f"{method} rule", all(equal), f"{sum(equal)} equal", f"{len(equal)} counts"))
+    return Claim(THEOREMS, "The worst-case iteration counts of both tables", "table1.ipynb#Iterations-in-theory", cases)

@@ -4,7 +4,7 @@ import pandas
 from matplotlib.figure import Figure
 
 from .. import drawing
-from ..claims import Claim, Sampled, iteration_counts, threshold
+from ..claims import MEASURED, OWN, Claim, Sampled, case_at, count_cases
 from ..resources import published, published_value
 from ..runs import Run, runs_of, worst_case
 from ..settings import Settings
@@ -23,19 +23,19 @@ SIZES = [int(n) for n in published()["iterations"]["hybrid"] if int(n) not in ta
 
 
 def cell(settings: Settings, kind: str, n: int) -> list[Run]:
-    method, oracle, *_ = KINDS[kind]
-    return runs_of(settings, method, n, settings.large_seeds, oracle)
+    """Beyond `exact_up_to`, an exact run takes eight times longer at each size, and gets a third of the seeds."""
+    (method, oracle, *_), seeds = KINDS[kind], settings.large_seeds
+    if kind == "guarded" and n > min(settings.exact_up_to, settings.guarded_up_to):
+        return []
+    if kind == "exact" and n > settings.exact_up_to:
+        seeds = seeds[
+            : settings.exact_runs_beyond // 3 ** sum(settings.exact_up_to < own < n for own in settings.large_sizes)
+        ]
+    return runs_of(settings, method, n, seeds, oracle)
 
 
 def plan(settings: Settings) -> list[Run]:
-    largest = {"exact": settings.exact_up_to, "guarded": min(settings.exact_up_to, settings.guarded_up_to)}
-    return [
-        run
-        for kind in KINDS
-        for n in settings.large_sizes
-        if n <= largest.get(kind, n)
-        for run in cell(settings, kind, n)
-    ]
+    return [run for kind in KINDS for n in settings.large_sizes for run in cell(settings, kind, n)]
 
 
 def table(study: Study, means: pandas.DataFrame | None = None) -> Table:
@@ -46,9 +46,10 @@ def table(study: Study, means: pandas.DataFrame | None = None) -> Table:
     )
 
     def entry(kind: str, n: int, field: str) -> str:
-        mean, needed = known[field].get((*KINDS[kind][:2], n)), cell(settings, kind, n)[0].bytes_needed
-        planned = cell(settings, kind, n)[0] in plan(settings)
-        return f"{NOT_RUN} (needs {needed / 1e9:.1f} GB)" if mean is None and planned else number(mean)
+        mean, planned = known[field].get((*KINDS[kind][:2], n)), cell(settings, kind, n)
+        if mean is None:
+            return f"{NOT_RUN} (needs {planned[0].bytes_needed / 1e9:.1f} GB)" if planned else NOT_RUN
+        return f"{number(mean)} ({sum(run in study.records for run in planned)})"
 
     def ours(label: str, field: str) -> list[list[str]]:
         return [
@@ -68,7 +69,7 @@ def table(study: Study, means: pandas.DataFrame | None = None) -> Table:
         ["Iterations in theory, ours", *in_theory],
         paper("Iterations in theory", "worst_case"),
     ]
-    caption = f"Means; seeds for each cell: {len(settings.large_seeds)}. Our times include the norm estimate and proof."
+    caption = "Means, with the number of our seeds in brackets. Our times include the norm estimate and the proof."
     return Table("table2", caption, ["n", *map(str, sizes)], rows)
 
 
@@ -101,16 +102,21 @@ def figure(study: Study) -> Figure:
 
 
 def claims(study: Study) -> list[Claim]:
-    def counts(kind: str, sizes: list[int]) -> dict[int, Sampled | None]:
-        return {n: study.sampled(cell(study.settings, kind, n), "iterations") for n in sizes}
+    def counts(kind: str) -> dict[int, Sampled | None]:
+        return {n: study.sampled(cell(study.settings, kind, n), "iterations") for n in SIZES}
 
-    hours = published()["text"]["hours_for_largest"]
-    seconds = [study.comparable(study.mean(cell(study.settings, "sketch", SIZES[-1]), "seconds"))]
+    hours, evidence = published()["text"]["hours_for_largest"], "table2.ipynb#The-table"
+    seconds = study.sampled(cell(study.settings, "exact", SIZES[-1]), "seconds")
+    largest = case_at(
+        SIZES[-1], seconds, f"< {hours} h", 0, 3600 * hours, show=lambda own: f"{(own or 0) / 3600:.2g} h"
+    )
     return [
-        iteration_counts("Mean iterations, exact oracle", "hybrid", counts("exact", SIZES[:2])),
-        iteration_counts("Mean iterations, sketch", "hybrid", counts("sketch", SIZES)),
-        threshold(
-            f"n = {SIZES[-1]} can be solved (by us, with the sketch)", f"within {hours} h", seconds, "as published",
-            lambda ours: ours < 3600 * hours, lambda ours: f"{number(ours)} s",
+        Claim(MEASURED, "Mean iterations on very large matrices", evidence, count_cases("hybrid", counts("exact"))),
+        Claim(MEASURED, "The largest is solved within hours, though on other hardware", evidence, [largest]),
+        Claim(
+            OWN,
+            "Our sketch needs as many iterations as the exact gradient",
+            evidence,
+            count_cases("hybrid", counts("sketch")),
         ),
-    ]  # fmt: skip
+    ]

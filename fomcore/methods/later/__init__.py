@@ -1,0 +1,1 @@
+"""Adaptive methods from after the paper, with their authors' constants. They are experiments, not public names."""

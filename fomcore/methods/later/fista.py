@@ -1,0 +1,40 @@
+"""FISTA with backtracking and restarts, for an f that is smooth on the whole space, on a Euclidean domain.
+
+L doubles until a step passes, and never falls. Without restarts, f(x_k) − f* ≤ 4·L·‖x_0 − x*‖²/(k + 1)². The momentum
+is dropped whenever it points uphill, which gives a linear rate where f is strongly convex.
+
+A. Beck and M. Teboulle, A fast iterative shrinkage-thresholding algorithm for linear inverse problems, SIAM Journal on
+Imaging Sciences 2, 2009. B. O'Donoghue and E. Candès, Adaptive restart for accelerated gradient schemes, Foundations
+of Computational Mathematics 15, 2015.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ...bracket import Step
+from ...domains import ConvexSet
+from ...kernels import iterate
+from ...oracles.protocol import Objective, remainder
+from .start import local_guess
+
+
+def fista(objective: Objective, domain: ConvexSet, restart: bool = True) -> Iterator[Step]:
+    at_y = objective(x := domain.center)
+    model, lipschitz, t = at_y.minorant, local_guess(objective, domain, at_y), 1.0
+    while True:
+        while True:
+            next_x = domain.project(iterate.descend(at_y.x, 1 / lipschitz, at_y.gradient))
+            excess, at_x = remainder(objective, at_y, next_x, guard=False)
+            if excess <= lipschitz / 2 * iterate.squared_distance(next_x, at_y.x, 2) + at_x.noise:
+                break
+            lipschitz *= 2
+        model = model.blend(1 / t, at_y.minorant)
+        # y may lie outside the domain, so its tangent counts but its value does not.
+        yield Step(next_x, at_x, replace(at_y, estimate=math.inf, upper=math.inf), model, lipschitz)
+
+        next_t = (1 + math.sqrt(1 + 4 * t * t)) / 2
+        if restart and iterate.slope_along(at_y.x - next_x, x, next_x) > 0:
+            t = next_t = 1.0
+        at_y = objective(next_x + (t - 1) / next_t * (next_x - x))
+        x, t = next_x, next_t
