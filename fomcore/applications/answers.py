@@ -1,6 +1,8 @@
 """Translate a solve into an application's terms."""
 
 import math
+import numbers
+import time
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -15,6 +17,14 @@ from ..problems.eigenvalue import EigenvalueProblem
 from ..problems.saddle import SaddleProblem
 from ..result import Result
 from ..solve import solve
+
+
+def after(started: float, options: dict[str, Any]) -> dict[str, Any]:
+    """The time limit also covers reading the input and stating the problem."""
+    limit = options.get("time_limit")
+    if isinstance(limit, bool) or not isinstance(limit, numbers.Real) or not float(limit) > 0:
+        return options  # `solve` names a bad one
+    return options | {"time_limit": max(float(limit) - (time.perf_counter() - started), 0.0)}
 
 
 def minimise(problem: SaddleProblem, options: dict[str, Any], least: float, most: float) -> Result:

@@ -1,6 +1,7 @@
 """Make a graph as well connected as can be: the largest λ_2 of its Laplacian, over weights or over edges."""
 
 import math
+import time
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,7 +18,7 @@ from ..problems.implicit import SparsePlusConstant
 from ..result import Result, Status
 from ..storage.inputs import SMALLEST
 from ..storage.stack import stack_of_entries
-from .answers import explain, known, maximise
+from .answers import after, explain, known, maximise
 from .graphs import EdgeResult
 from .selections import select_from
 
@@ -38,14 +39,14 @@ def algebraic_connectivity(adjacency: Any, **options: Any) -> EdgeResult:
 
     Every non-zero is an edge. `result.x` holds the weights of `result.edges`, and attains `result.lower`.
     """
-    graph = as_edges("adjacency", adjacency, weighted=False)
+    started, graph = time.perf_counter(), as_edges("adjacency", adjacency, weighted=False)
     n, m = len(graph.nodes), len(graph.ends)
     if not m:
         raise ValueError("adjacency has no edges to put weight on")
     graph, domain = replace(graph, weights=np.ones(m)), Simplex(m)
     most = 2 / (n - 1)  # the trace is 2
     result = _if_disconnected(graph, domain, options)
-    result = result or maximise(_negated(graph, None, domain, most), options, above(most))
+    result = result or maximise(_negated(graph, None, domain, most), after(started, options), above(most))
     return EdgeResult(**vars(result), edges=graph.ends, nodes=graph.nodes)
 
 
@@ -55,7 +56,7 @@ def select_edges(candidates: Any, budget: int, fixed: Any = None, **options: Any
     `lower` and `upper` bracket the best λ_2 over shares in [0, 1], so no choice beats `upper`.
     `result.selected` is a real choice, and `result.achieved` its λ_2. The odometry of a g2o file is always fixed.
     """
-    free, kept = _on_the_same_nodes(candidates, fixed)
+    started, (free, kept) = time.perf_counter(), _on_the_same_nodes(candidates, fixed)
     n, m, budget = len(free.nodes), len(free.ends), as_integer("budget", budget)
     if budget > m:
         raise ValueError(f"budget must be at most the number of candidate edges, {m:,}, not {budget:,}")
@@ -70,6 +71,7 @@ def select_edges(candidates: Any, budget: int, fixed: Any = None, **options: Any
         chosen, achieved = np.argsort(-free.weights, kind="stable")[:budget], 0.0
     else:
         problem = _negated(free, kept, domain, most)
+        options = after(started, options)
         result = maximise(problem, options if m else options | {"x0": None}, above(most, gamma(len(whole.ends)) * most))
         limit = 0 if result.status == Status.INTERRUPTED else options.get("time_limit")
         left = math.inf if limit is None else max(limit - result.seconds, 0.0)

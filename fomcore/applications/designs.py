@@ -1,6 +1,7 @@
 """Optimal design of experiments."""
 
 import math
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ from ..checker.rounding import above
 from ..problems.implicit import OuterProducts
 from ..result import Result
 from ..storage.tables import as_table
-from .answers import explain, maximise
+from .answers import after, explain, maximise
 from .counts import counts_from
 
 
@@ -35,14 +36,14 @@ def e_optimal_design(points: Any, runs: int | None = None, **options: Any) -> De
     `result.x` is each candidate's share of the measurements, and attains `result.lower`. With `runs`,
     `result.counts` deals out that many, and `result.achieved` is λ_min for the shares counts/runs.
     """
-    rows, names = as_table("points", points)
+    started, (rows, names) = time.perf_counter(), as_table("points", points)
     if runs is not None and as_integer("runs", runs, least=1) < rows.shape[1]:
         raise ValueError(f"runs must be at least the number of columns, {rows.shape[1]}, to determine them; not {runs}")
     problem = OuterProducts(rows)
     if problem.null.size:
         explain(f"The design is singular, so λ_min is 0 whatever the shares: {_dependence(problem, names)}.")
     most = float(np.maximum(rows.max(axis=0), -rows.min(axis=0)).min()) ** 2  # no eigenvalue exceeds the diagonal
-    result = maximise(problem, options, above(most), positive=not problem.null.size)
+    result = maximise(problem, after(started, options), above(most), positive=not problem.null.size)
     counts, achieved = (None, None) if runs is None else counts_from(problem, result.x, runs)
     return DesignResult(**vars(result), counts=counts, achieved=achieved)
 

@@ -1,6 +1,7 @@
 """Two semidefinite bounds of a graph: on its heaviest cut, and on its largest independent set."""
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,7 +16,7 @@ from ..problems.eigenvalue import EigenvalueProblem
 from ..problems.implicit import SparsePlusConstant
 from ..result import Result
 from ..storage.stack import stack_of_entries
-from .answers import known, minimise
+from .answers import after, known, minimise
 from .cuts import cut_from
 
 
@@ -45,7 +46,7 @@ def max_cut_bound(adjacency: Any, **options: Any) -> CutResult:
 
     The weights may have any sign. No cut weighs more than `result.upper`, and `result.cut` is a heavy one.
     """
-    graph = as_edges("adjacency", adjacency)
+    started, graph = time.perf_counter(), as_edges("adjacency", adjacency)
     n, (rows, columns), weights = len(graph.nodes), graph.ends.T, graph.weights
     most = sum_above(weights[weights > 0])
     if not most:
@@ -64,7 +65,7 @@ def max_cut_bound(adjacency: Any, **options: Any) -> CutResult:
     # The rounding of n²·room only amounts to another room, which is valid too, and an error in the offset.
     error = n * (degree_error + gamma(2) * (2 * float(sizes.max()) + 2 * room))
     problem = EigenvalueProblem.from_stack(stack, n, Simplex(n), error)
-    result = minimise(problem, options | {"return_dual": True}, max(sum_below(weights) / 2, 0.0), most)
+    result = minimise(problem, after(started, options) | {"return_dual": True}, max(sum_below(weights) / 2, 0.0), most)
 
     assert result.dual is not None
     cut = cut_from(graph.adjacency, result.dual, np.random.default_rng(options.get("seed", 0)))
@@ -85,12 +86,14 @@ def lovasz_theta(adjacency: Any, **options: Any) -> EdgeResult:
 
     ϑ is the least λ_max of a matrix that is 1 off the edges; `result.x` holds its entries on `result.edges`.
     """
-    graph = as_edges("adjacency", adjacency, weighted=False)
+    started, graph = time.perf_counter(), as_edges("adjacency", adjacency, weighted=False)
     n, m, (rows, columns) = len(graph.nodes), len(graph.ends), graph.ends.T
     if not m:
         result = known(float(n), np.empty(0), np.ones((n, 1)), options)
     else:
         stack = stack_of_entries(n, m + 1, (np.arange(m), rows, columns, 1), (m, rows, columns, -1))
         box = Box(np.full(m, 1 - n), n - 1)  # ϑ·I less that matrix is semidefinite, and ϑ ≤ n
-        result = minimise(SparsePlusConstant(EigenvalueProblem.from_stack(stack, n, box), 1.0), options, 1.0, n)
+        result = minimise(
+            SparsePlusConstant(EigenvalueProblem.from_stack(stack, n, box), 1.0), after(started, options), 1.0, n
+        )
     return EdgeResult(**vars(result), edges=graph.ends, nodes=graph.nodes)

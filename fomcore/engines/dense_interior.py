@@ -23,11 +23,11 @@ def _step_seconds(n: int, m: int) -> float:
 
 
 def is_affordable(n: int, m: int) -> bool:
-    return _step_seconds(n, m) < LONGEST_STEP and memory.fits(8 * m * (5 * n * n + 4 * m))
+    return _step_seconds(n, m) < LONGEST_STEP
 
 
 def by_interior_points(oracle: SpectralOracle, start: Array | None, bracket: Bracket) -> Iterator[Step]:
-    if oracle.name == "exact":
+    if oracle.name == "exact" and memory.fits(8 * oracle.m * (5 * oracle.n**2 + 4 * oracle.m)):
         yield from in_regions(_in_one_region, oracle, start, bracket)
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import math
 import re
 from dataclasses import asdict
 
@@ -9,13 +10,13 @@ import pytest
 from matplotlib.figure import Figure
 from support import ROOT
 
-from fomcore.reproduce.experiments import figure1, instances, overview, rivals, speed, table1, table2
+from fomcore.reproduce.experiments import figure1, instances, overview, rivals, speed, table1, table2, today
 from fomcore.reproduce.main import STAMP, digest
 from fomcore.reproduce.resources import published
 from fomcore.reproduce.runs import execute, runs_of, worst_case
 from fomcore.reproduce.settings import PROFILES
 from fomcore.reproduce.study import Study
-from fomcore.reproduce.tables import Table
+from fomcore.reproduce.tables import Table, number
 
 PAPER = PROFILES["paper"]
 
@@ -34,16 +35,20 @@ def test_the_counts_in_theory_equal_the_papers():
 
 
 def test_every_planned_run_is_stored_and_within_its_tolerance(study):
-    assert len(set(table1.plan(PAPER) + table2.plan(PAPER))) == 420
+    assert len(set(table1.plan(PAPER) + table2.plan(PAPER))) == 424
+    races = set(today.plan(PAPER))
     for run, record in study.records.items():
         assert record is not None, run.name
-        assert 0 <= record["upper"] - record["lower"] <= run.epsilon * record["norm"]
+        cut_off = run in races and record["oracle_calls"] >= PAPER.race_calls
+        assert 0 <= record["upper"] - record["lower"] <= (math.inf if cut_off else run.epsilon * record["norm"])
         assert record["failure_probability"] == 0
 
 
-def test_all_runs_come_from_one_commit_on_one_machine(study):
-    ((commit, *_),) = {(own["commit"], own["processor"], own["blas"]) for own in study.records.values()}
-    assert re.fullmatch("[0-9a-f]{40}", commit)  # neither "unknown" nor "…-dirty"
+def test_runs_that_are_compared_come_from_one_commit_on_one_machine(study):
+    races, longest = set(today.plan(PAPER)), {run for run in study.records if run.oracle == "exact" and run.n > 3200}
+    for runs in (races, longest, study.records.keys() - races - longest):
+        ((commit, *_),) = {(own["commit"], own["processor"], own["blas"]) for own in map(study.records.get, runs)}
+        assert re.fullmatch("[0-9a-f]{40}", commit)  # neither "unknown" nor "…-dirty"
 
 
 def test_runs_on_the_same_instance_agree_on_its_optimum(study):
@@ -55,7 +60,8 @@ def test_runs_on_the_same_instance_agree_on_its_optimum(study):
 
 
 def test_every_claim_was_run_in_full(study):
-    assert all(isinstance(check, bool) for claim in overview.claims(study) for check in claim.checks)
+    assert not {case.verdict for claim in overview.claims(study) for case in claim.cases} & {"not run", "too few seeds"}
+    assert not [row for row in table2.table(study).rows if "not run" in row and row[0].endswith("(exact oracle)")]
 
 
 def test_the_tracked_pages_are_current_so_that_the_paper_profile_leaves_them_alone(study):
@@ -67,23 +73,14 @@ def test_the_tracked_pages_are_current_so_that_the_paper_profile_leaves_them_alo
 def test_the_readme_agrees_with_the_stored_runs(study):
     readme = (ROOT / "README.md").read_text("utf-8")
     assert overview.tally(study).replace("**", "") in readme.replace("**", "")
-    rows = {row[0]: row[1:] for row in table1.iterations(study).rows}
-    for label in (
-        "Original, ours",
-        "Original, paper",
-        "Accelerated, ours",
-        "Accelerated, paper",
-        "Accelerated with our guard",
-    ):
-        assert f"| {label} | {' | '.join(rows[label])} |" in readme
+    assert all(f"| {' | '.join(row)} |" in readme for row in table1.summary(study).rows)
 
 
 def test_the_readmes_findings_agree_with_the_stored_runs(study):
     readme = (ROOT / "README.md").read_text("utf-8")
-    counts = study.values(table1.sample(PAPER, 200), "iterations")
-    assert f"At n = 200, {sum(count > 100 for count in counts)} of {len(counts)} seeds run long" in readme
-    short = [count for count in study.values(table1.cell(PAPER, table1.PRINTED, 200), "iterations") if count <= 100]
-    assert len(short) == 9 and f"whose mean is {sum(short) / 9:.1f} without it" in readme
+    means = [number(study.mean(table1.cell(PAPER, table1.PRINTED, n), "iterations")) for n in (100, 200)]
+    assert f"Seeds 0 to 9 alone give means of {' and '.join(means)}" in readme
+    assert today.finding(study).split("**")[1] in readme
     switches = study.values(instances.odd_runs(PAPER, table1.GUARDED), "switched_at")
     assert not any(switches) and f"none of {len(switches)} seeds does" in readme
 
@@ -104,7 +101,7 @@ def test_every_table_and_figure_can_be_shown_without_a_single_run(tmp_path, monk
         Figure, "savefig", lambda figure, path, **options: (figure.draw_without_rendering(), path.touch())
     )
     empty, shown = Study("empty", tmp_path), 0
-    for module in (table1, figure1, table2, instances, rivals, overview):
+    for module in (table1, figure1, table2, instances, rivals, today, overview):
         for name, make in inspect.getmembers(module, inspect.isfunction):
             signature = inspect.signature(make)
             if (
@@ -114,7 +111,7 @@ def test_every_table_and_figure_can_be_shown_without_a_single_run(tmp_path, monk
             ):
                 empty.show(make(empty))
                 shown += 1
-    assert shown > 20 and {claim.verdict for claim in table1.claims(empty)[:-1]} == {"not run"}
+    assert shown > 20 and {case.verdict for claim in table1.claims(empty)[:-1] for case in claim.cases} == {"not run"}
 
 
 @pytest.mark.parametrize(

@@ -2,11 +2,14 @@
 
 import csv
 import json
+import os
 import re
+import shutil
 import socket
 import subprocess
 import sys
 import time
+from urllib.parse import unquote
 
 import nbformat
 import pytest
@@ -14,7 +17,7 @@ from support import ROOT
 
 from fomcore import cli
 from fomcore.reproduce import notebooks
-from fomcore.reproduce.claims import TOO_FEW, Claim, means_of_ten
+from fomcore.reproduce.claims import CONSISTENT, DIFFERS, MATCHES, TOO_FEW, means_of_ten
 from fomcore.reproduce.experiments import overview
 from fomcore.reproduce.settings import PROFILES, Settings
 from fomcore.reproduce.tables import Table
@@ -53,11 +56,9 @@ def test_tables_and_figures_come_in_every_form(smoke):
         assert all((tables / f"{name}.{suffix}").stat().st_size for suffix in ("csv", "md", "tex"))
     assert "not run" not in (tables / "table1-practice.csv").read_text()
     assert {path.stem for path in figures.glob("*.png")} == {path.stem for path in figures.glob("*.pdf")} > {"figure1"}
-    verdicts = {
-        row["claim"]: row["verdict"] for row in csv.DictReader((tables / "claims.csv").read_text().splitlines())
-    }
-    assert verdicts["Iterations in theory, both tables"] == "reproduced"
-    assert {verdict for claim, verdict in verdicts.items() if claim.startswith("Mean")} == {"not run"}
+    rows = list(csv.DictReader((tables / "claims.csv").read_text().splitlines()))
+    assert {row["verdict"] for row in rows if "worst-case" in row["claim"]} == {MATCHES}
+    assert {row["verdict"] for row in rows if row["kind"] == "The paper's measurements"} == {"not run"}
 
 
 def test_the_site_is_whole_and_needs_no_network(smoke):
@@ -66,19 +67,55 @@ def test_the_site_is_whole_and_needs_no_network(smoke):
     for page in rendered.glob("*.html"):
         for target in re.findall(r'(?:href|src)="([^"#]+)', page.read_text()):
             assert target.startswith("data:") or (rendered / target).exists(), (page.name, target)
+        for target, anchor in re.findall(r'href="(\w+\.html)#([^"]+)', page.read_text()):
+            assert f'id="{unquote(anchor)}"' in (rendered / target).read_text(), (page.name, anchor)
+    pages = unquote("".join(page.read_text() for page in rendered.glob("*.html")))
+    references = re.findall(r'<h3 id="(.*?)"', (rendered / "references.html").read_text())
+    assert references and all(f"references.html#{anchor}" in pages for anchor in references)
     assert "<math" in (rendered / "figure1.html").read_text()
     assert "kappa = 1e-09" in (rendered / "figure1.ipynb").read_text()
     front = (rendered / "index.html").read_text()
     assert (
-        front.index("a typical accelerated run")
+        front.index("faster?")
+        < front.index("a typical accelerated run")
         < front.index("<img")
-        < front.index("verdict")
+        < front.index("data-scorecard")
         < front.index("The pages")
     )
     assert all(
         link in (rendered / "table1.html").read_text() for link in ("table1.ipynb", "table1-time.tex", "<details>")
     )
     assert "Mean number of iterations in practice" in smoke[2]
+
+
+def test_the_sliders_work_in_a_browser_with_no_kernel(smoke, tmp_path):
+    if not (browser := next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)):
+        pytest.skip("there is no Chromium here")
+    probe = """<pre id="seen"></pre><script>
+    const seen = {};
+    for (const input of document.querySelectorAll(".sliders input")) {
+      seen[input.name] = [input.max, 0].map((place) => {
+        input.value = place;
+        input.dispatchEvent(new Event("input"));
+        const points = document.querySelector(".sliders polyline").getAttribute("points");
+        return [input.nextElementSibling.textContent, points];
+      });
+    }
+    document.getElementById("seen").textContent = JSON.stringify(seen);
+    </script>"""
+    page = tmp_path / "page.html"
+    page.write_text((smoke[0] / "notebooks/rendered/smoke/your_problem.html").read_text("utf-8") + probe, "utf-8")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
+    flags += " --disable-component-update" + " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [browser, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", page.as_uri()]
+    shown = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True).stdout
+    seen = json.loads(re.search(r'<pre id="seen">(.*?)</pre>', shown)[1])
+    assert {name: [label for label, _ in ends] for name, ends in seen.items()} == {
+        "n": ["24", "12"],
+        "ε": ["0.04", "0.01"],
+        "α": ["30", "0.03"],
+    }
+    assert all(first != last and "NaN" not in first + last for (_, first), (_, last) in seen.values())
 
 
 def test_pages_that_are_current_are_left_alone(smoke):
@@ -112,38 +149,29 @@ def test_source_notebooks_have_no_outputs_and_pass_on_every_setting():
         cells = nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4).cells
         assert not any(cell.get("outputs") for cell in cells)
         declared = set(re.findall(r"^(\w+) =", cells[1].source, re.M)) - {"profile", "out"}
-        if name not in ("your_problem", "graphs"):
+        if name not in ("your_problem", "graphs", "references"):
             assert declared <= Settings.__dataclass_fields__.keys()
 
 
 @pytest.mark.parametrize(
-    ("checks", "verdict"),
+    ("counts", "published", "verdict"),
     [
-        ([True, None], "reproduced"),
-        ([True, False], "partly"),
-        ([False], "not"),
-        ([None], "not run"),
-        ([TOO_FEW, None], TOO_FEW),
-        ([True, TOO_FEW], "partly"),
-    ],
-)
-def test_verdicts(checks, verdict):
-    assert Claim("", "", "", "", checks).verdict == verdict
-
-
-@pytest.mark.parametrize(
-    ("counts", "published", "check"),
-    [
-        ([20] * 96 + [6000] * 4, 20, True),  # two samples of ten in three hold no long run
-        ([20] * 96 + [6000] * 4, 3000, False),
-        ([20] * 40 + [6000] * 60, 20, False),
-        ([13, 14] * 15, 13, True),  # only by its rounding
+        ([20, 21] * 15, 20, MATCHES),
+        ([20] * 96 + [6000] * 4, 20, CONSISTENT),  # two samples of ten in three hold no long run
+        ([20] * 96 + [6000] * 4, 3000, DIFFERS),
+        ([20] * 40 + [6000] * 60, 20, DIFFERS),
+        ([8, 9] * 15, 8, MATCHES),  # only by its rounding
+        ([18] * 10, 18, CONSISTENT),  # a long run may be among the next ten
         ([20] * 10, 18, TOO_FEW),
         ([18] * 3, 18, TOO_FEW),
     ],
 )
-def test_a_published_mean_against_the_means_of_ten(counts, published, check):
-    assert means_of_ten(counts).check(published - 0.5, published + 0.5) == check
+def test_a_published_mean_against_runs_that_may_scatter(counts, published, verdict):
+    assert means_of_ten(counts, scatters=True).verdict(published, published, 0.5, 0.05) == verdict
+
+
+def test_a_limit_that_only_the_lucky_draws_meet_is_no_match():
+    assert means_of_ten([0.997] * 97 + [0.0] * 3).verdict(0.99, 1.0) == CONSISTENT
 
 
 def test_text_in_a_table_stays_text(tmp_path):

@@ -41,9 +41,8 @@ def plan(settings: Settings) -> list[Run]:
 def table(study: Study, means: pandas.DataFrame | None = None) -> Table:
     """`means` has "seconds" and "iterations" for each (method, oracle, n). By default they are the stored runs'."""
     settings, sizes = study.settings, study.settings.large_sizes
-    known = (
-        study.frame().groupby(["method", "oracle", "n"])[["seconds", "iterations"]].mean() if means is None else means
-    )
+    stored = study.frame().groupby(["method", "oracle", "n"])[["seconds", "cpu_seconds", "iterations"]].mean()
+    known = stored if means is None else means.combine_first(stored)
 
     def entry(kind: str, n: int, field: str) -> str:
         mean, planned = known[field].get((*KINDS[kind][:2], n)), cell(settings, kind, n)
@@ -65,6 +64,7 @@ def table(study: Study, means: pandas.DataFrame | None = None) -> Table:
         *ours("Iterations in practice", "iterations"),
         paper("Iterations in practice", "iterations"),
         *ours("Seconds", "seconds"),
+        *ours("CPU seconds", "cpu_seconds"),
         paper("CPU seconds (expm, other hardware)", "seconds"),
         ["Iterations in theory, ours", *in_theory],
         paper("Iterations in theory", "worst_case"),
@@ -91,12 +91,12 @@ def figure(study: Study) -> Figure:
     figure, (ax,) = drawing.panels("table2-time")
     sizes = study.settings.large_sizes
     theirs = {n: published_value("seconds", "hybrid", n) for n in sizes}
-    drawing.line(ax, theirs, color=drawing.GREY, label="paper (CPU time, other hardware)", **drawing.PUBLISHED_STYLE)
+    drawing.line(ax, theirs, color=drawing.GREY, label="paper (other hardware)", **drawing.PUBLISHED_STYLE)
     for kind, (_, _, name, colour) in KINDS.items():
-        times = {n: study.mean(cell(study.settings, kind, n), "seconds") for n in sizes}
+        times = {n: study.mean(cell(study.settings, kind, n), "cpu_seconds") for n in sizes}
         drawing.line(ax, times, color=colour, label=f"ours, {name}")
     drawing.ticks_at(ax, sizes)
-    ax.set(yscale="log", ylabel="seconds", title="Mean time of one certified solve")
+    ax.set(yscale="log", ylabel="CPU seconds", title="Mean time of one certified solve")
     drawing.legend_below(figure, 2)
     return figure
 
@@ -106,7 +106,7 @@ def claims(study: Study) -> list[Claim]:
         return {n: study.sampled(cell(study.settings, kind, n), "iterations") for n in SIZES}
 
     hours, evidence = published()["text"]["hours_for_largest"], "table2.ipynb#The-table"
-    seconds = study.sampled(cell(study.settings, "exact", SIZES[-1]), "seconds")
+    seconds = study.sampled(cell(study.settings, "exact", SIZES[-1]), "cpu_seconds")
     largest = case_at(
         SIZES[-1], seconds, f"< {hours} h", 0, 3600 * hours, show=lambda own: f"{(own or 0) / 3600:.2g} h"
     )
