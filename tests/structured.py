@@ -110,12 +110,13 @@ def tied_diagonals(generator, largest):
     m, degree, scale = 2**d, max(own for _, own in graph.degree), generator.choice([0.1, 1 / 3, 1e5])
     entry = scale * generator.choice([-300.0, 300.0, 0.3])
     kind, (domain, least, most) = domain_of(generator, m)
-    if kind == "ball":
-        domain, least, most = Ball(np.full(m, 2.0), 0.0), 2 * m, 2 * m
     if kind == "box" and generator.random() < 0.5 and entry > 0:
         domain = Box(domain.lower, np.inf)
     matrices = [sparse.coo_array(([entry], ([j], [j])), (m, m)) for j in generator.permutation(m)]
     problem = EigenvalueProblem(matrices, scale * nx.to_scipy_sparse_array(graph), domain)
+    if kind == "ball":
+        optimum = Surd(degree * Fraction(scale) + 2 * Fraction(entry), -abs(Fraction(entry)), Fraction(1, m))
+        return partial(fomcore.solve, problem), optimum
     optimum = degree * Fraction(scale) + Fraction(entry) * (least if entry > 0 else most) / m
     return partial(fomcore.solve, problem), Surd(optimum)
 
@@ -130,7 +131,13 @@ def application(generator, largest):
     def weighted(graph):
         return weight * nx.to_scipy_sparse_array(graph)
 
+    def spokes(**options):
+        ends = [([0, 0, k, k], [0, k, 0, k]) for k in range(1, n + 1)]
+        placed = [sparse.coo_array(([-1, 1, 1, -1], own), (n + 1, n + 1)) for own in ends]
+        return fomcore.solve(EigenvalueProblem(placed, -np.ones((n + 1, n + 1)), Box(0, 0.1)), **options)
+
     cases = [
+        (spokes, -Fraction(0.1)),
         (partial(max_cut_bound, weighted(clique)), Fraction(weight) * n * n / 4),
         (partial(max_cut_bound, weighted(both)), Fraction(weight) * a * b),
         (partial(max_cut_bound, weighted(star)), Fraction(weight) * n),
@@ -169,8 +176,8 @@ def function_or_game(generator, largest):
 def outcome(seed, largest=40):
     """The engine that ended a problem's solve, and its status or the promise that it broke."""
     generator = np.random.default_rng(seed)
-    state = (repeated_matrices, tied_diagonals, application, application, function_or_game)[seed % 5]
-    solve, optimum = state(generator, int(generator.choice([8, 20, largest])))
+    state = (repeated_matrices, tied_diagonals, tied_diagonals, application, application, function_or_game)[seed % 6]
+    solve, optimum = state(generator, int(generator.choice([8, 20, largest, largest])))
     size = abs(float(optimum.rational) + float(optimum.factor) * float(optimum.square) ** 0.5) or 1.0
     method = generator.choice(["auto"] * 5 + ["backtracking", "hybrid", "original"])
     options = {"method": str(method), "atol": size * generator.choice([1e-3, 1e-7, 1e-10, 1e-15]), "max_iter": 40}
@@ -180,7 +187,7 @@ def outcome(seed, largest=40):
         options |= {"atol": 0.03 * size, "max_iter": 5}
 
     # Small problems reach the special engines too, and any engine that takes a problem may be the one to start.
-    skipped, engines_for = generator.choice([0, 0, 0, 0, 1, 2]), choice.engines_for
+    skipped, engines_for = generator.choice([0] * 8 + [1, 2]), choice.engines_for
 
     def later(own):
         found = engines_for(own)
@@ -188,7 +195,8 @@ def outcome(seed, largest=40):
 
     with (
         warnings.catch_warnings(action="ignore", category=UserWarning),
-        mock.patch.object(task, "DEAR_NEWTON_STEP", generator.choice([0, 0, task.DEAR_NEWTON_STEP])),
+        mock.patch.object(task, "DEAR_NEWTON_STEP", generator.choice([0, 0, 0, task.DEAR_NEWTON_STEP])),
+        mock.patch.object(task, "HAND_OVER_UP_TO", generator.choice([0, 0, task.HAND_OVER_UP_TO])),
         mock.patch.object(sys.modules["fomcore.solve"], "engines_for", later),
     ):
         try:

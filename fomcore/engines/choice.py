@@ -93,6 +93,13 @@ FUNCTION_ENGINES = (
         cost=lambda task: 50,
     ),
     Engine(
+        "ac-fgm",
+        takes=lambda task: task.method == "auto" and task.suits_ac_fgm,
+        oracle=lambda task: task.oracle,
+        steps=smooth_functions.by_ac_fgm,
+        cost=lambda task: 50,
+    ),
+    Engine(
         "newton",
         takes=lambda task: task.method == "auto" and task.suits_newton,
         oracle=lambda task: task.oracle,

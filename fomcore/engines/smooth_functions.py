@@ -8,6 +8,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..bracket import Bracket, Step
+from ..methods.later.ac_fgm import ac_fgm
 from ..oracles.function import FunctionOracle
 from ..oracles.protocol import Evaluation
 from .backtracking import backtracking, first_guess
@@ -27,6 +28,11 @@ def by_backtracking(oracle: FunctionOracle, start: Array | None, bracket: Bracke
     if start is not None:
         at_x = objective(domain.off_boundary(start))
     yield from until_stalled(backtracking(objective, domain, at_x, first_guess(domain, at_x)), bracket, PATIENCE)
+
+
+def by_ac_fgm(oracle: FunctionOracle, start: Array | None, bracket: Bracket) -> Iterator[Step]:
+    """On a smooth function it closes the gap in a fraction of backtracking's calls; see the notebook `today`."""
+    return until_stalled(ac_fgm(oracle.smoothed(), oracle.checker.domain, x0=start), bracket, PATIENCE)
 
 
 def by_newton(oracle: FunctionOracle, start: Array | None, bracket: Bracket) -> Iterator[Step]:

@@ -35,6 +35,11 @@ class FunctionTask:
     method: str
 
     @property
+    def suits_ac_fgm(self) -> bool:
+        """A ball or a Euclidean simplex. On a box, L-BFGS-B is faster still."""
+        return self.domain.norm_order == 2 and (self.domain.radius or self.domain.total) is not None
+
+    @property
     def suits_newton(self) -> bool:
         return self.domain.center.size <= DIFFERENCED_UP_TO and self.domain.barrier() is not None
 

@@ -183,3 +183,13 @@ def test_a_linear_function_on_a_capped_simplex():
     costs = np.array([1.0, 2, 3, 4])
     result = minimize(lambda x: (costs @ x - 3, costs), CappedSimplex(4, 2))
     assert result.lower <= 0 <= result.upper and result.x == pytest.approx([1, 1, 0, 0])
+
+
+@pytest.mark.parametrize("domain", [Ball(np.zeros(150), 2), Simplex(150, "euclidean")], ids=["ball", "simplex"])
+def test_auto_takes_fewer_calls_than_backtracking_on_other_euclidean_domains(generator, domain):
+    matrix = generator.standard_normal((300, 150)) * np.geomspace(0.03, 1, 150)
+    function = least_squares(
+        matrix, matrix @ domain.center + 0.01 * generator.standard_normal(300) + matrix[:, -1] / 300
+    )
+    auto, plain = (minimize(function, domain, method=method, rtol=1e-5) for method in METHODS[:2])
+    assert auto.engine == "ac-fgm" and auto.lower <= plain.upper and auto.oracle_calls < plain.oracle_calls

@@ -22,11 +22,11 @@ from .start import local_guess
 ALPHA, BETA = 0.1, 1 - math.sqrt(6) / 3
 
 
-def ac_fgm(objective: Objective, domain: ConvexSet, alpha: float = ALPHA) -> Iterator[Step]:
+def ac_fgm(objective: Objective, domain: ConvexSet, alpha: float = ALPHA, x0: Array | None = None) -> Iterator[Step]:
     def step_from(y: Array, eta: float, gradient: Array) -> Array:
         return domain.project(iterate.descend(y, eta, gradient))
 
-    start = objective(y := domain.center)
+    start = objective(y := domain.center if x0 is None else x0)
     local = local_guess(objective, domain, start)
     while True:  # t = 1, where τ_1 = 0 and y stays
         at_x = objective(step_from(y, eta := 0.4 / local, start.gradient))

@@ -54,7 +54,7 @@ def finding(study: Study) -> str:
             sentences.append(f"At n = {_listed(own)}, some of its figures {words}.")
     for claim in found:
         if claim.kind != MEASURED and (own := [case.label for case in claim.cases if case.verdict == DIFFERS]):
-            sentences.append(f"**Not confirmed** at {_listed(own)}: “{claim.statement}”.")
+            sentences.append(f"**One claim fails** in our runs, at {_listed(own)}: {claim.statement}.")
     return " ".join(sentences)
 
 

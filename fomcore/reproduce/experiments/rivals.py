@@ -205,5 +205,5 @@ def claims(study: Study) -> list[Claim]:
             cases.append(case if seeds >= ENOUGH_FOR_RARE_RUNS else replace(case, verdict=TOO_FEW))
         else:
             cases.append(Case(f"n = {n}", NOT_RUN, "", "× > 1"))
-    statement = "Backtracking costs more on average, as the paper argues but does not measure"
+    statement = "Backtracking costs more on average (which the paper argues, but does not measure)"
     return [Claim(OWN, statement, "open_questions.ipynb#Is-backtracking-dearer?", cases)]

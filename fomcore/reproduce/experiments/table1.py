@@ -159,16 +159,18 @@ def figure(study: Study) -> Figure:
             )  # evenly, seed by seed
             label = f"{METHODS[method].lower()} method: one of our runs"
             ax.plot(
-                across, counts, "o", color=COLOURS[method], markersize=4.5, alpha=0.55, markeredgewidth=0, label=label
+                across, counts, "o", color=COLOURS[method], markersize=5.5, alpha=0.55, markeredgewidth=0, label=label
             )
             if settings.follows_paper and (theirs := _paper("iterations")(method, n)):
                 ends = place + middle + np.array([-1, 1]) * (width + 0.03)
-                ax.plot(ends, [theirs] * 2, color="black", linewidth=1.6, label="the paper's mean of ten runs")
+                ax.plot(ends, [theirs] * 2, color="black", linewidth=1.2, label="the paper's mean of ten runs")
             if method == PRINTED and counts:
                 long = f"{sum(count > LONG for count in counts)} of {len(counts)}\nrun long"
                 ax.text(
                     place + middle, 0.56, long, ha="center", color=COLOURS[method], transform=ax.get_xaxis_transform()
                 )
+    for place in range(1, len(sizes), 2):
+        ax.axvspan(place - 0.5, place + 0.5, color="#f3f3f3", zorder=0)
     ax.set_xticks(range(len(sizes)), map(str, sizes))
     ax.grid(False, axis="x")
     ax.set(yscale="log", xlim=(-0.5, len(sizes) - 0.5), xlabel="matrix size n", ylabel="iterations to the tolerance")

@@ -76,6 +76,7 @@ def figure(study: Study, measure: str = "oracle_calls") -> Figure:
             )
         scale = "optimum" if problem in TOLERANCES else "norm"
         ax.set(title=title, xscale="log", yscale="log", xlabel=MEASURES[measure], ylabel=f"gap / {scale}")
+        ax.yaxis.set_minor_formatter("")
     drawing.legend_below(figure, 4)
     return figure
 
@@ -95,11 +96,7 @@ def table(study: Study, measure: str = "oracle_calls") -> Table:
         if not (records := _records(study, problem, entrant)):
             return NOT_RUN if runs_of(study.settings, problem, entrant) else "–"
         cost, cut_off = median(study, problem, entrant, measure), sum(own["status"] != "optimal" for own in records)
-        shown = (
-            f">{number(min(own[measure] for own in records if own['status'] != 'optimal'))}"
-            if cost == np.inf
-            else number(cost)
-        )
+        shown = "cut off" if cost == np.inf else number(cost)
         return f"{shown} ({cut_off})" if cut_off else shown
 
     rows = [[label, *(cell(problem, entrant) for problem in PROBLEMS)] for entrant, (label, _, _) in LOOKS.items()]
