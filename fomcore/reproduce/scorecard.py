@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .claims import CONSISTENT, DIFFERS, KINDS, MATCHES, TOLERANCE, TOO_FEW, VERDICTS, Case, Claim
+from .resources import published
 from .tables import NOT_RUN, Table
 
 # A sign as well as a colour, for readers who cannot tell the colours apart.
@@ -16,6 +17,7 @@ LOOKS = {
     TOO_FEW: ("?", "#e4e7ec"),
     NOT_RUN: ("–", "#f5f5f5"),
 }
+COLUMNS = {f"n = {n}": k % 4 for k, n in enumerate(published()["iterations"]["hybrid"])}
 CAPTION = (
     f'"{MATCHES}": our mean over all seeds is within {TOLERANCE:.0%} of the paper\'s figure, or meets its limit. '
     f'"{CONSISTENT}": it is not, but the figure lies in the central 95% of the means that ten of our runs give. '
@@ -63,10 +65,14 @@ def _line(claim: Claim) -> str:
     cells = "".join(
         f'<a {link} style="{_CELL}; background: {LOOKS[own.verdict][1]}">{_cell(own)}</a>' for own in claim.cases
     )
+    # Each size keeps its column, except on a narrow screen.
+    skipped = COLUMNS.get(claim.cases[0].label, 0)
+    indent = f"padding-left: min({9.3 * skipped:.1f}em, max(0px, 100 * (100vw - 40rem))); box-sizing: border-box"
     return (
         '<div style="display: flex; flex-wrap: wrap; gap: .3em .8em; padding: .35em 0; border-top: 1px solid #ddd">'
         f'<a {link} style="flex: 1 1 14em; font-size: .92em">{html.escape(claim.statement)}</a>'
-        f'<div style="flex: 0 1 38em; display: flex; flex-wrap: wrap; gap: .3em; font-size: .8em">{cells}</div></div>'
+        f'<div style="flex: 0 1 38em; display: flex; flex-wrap: wrap; gap: .3em; font-size: .8em; {indent}">'
+        f"{cells}</div></div>"
     )
 
 

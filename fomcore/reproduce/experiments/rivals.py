@@ -201,9 +201,9 @@ def claims(study: Study) -> list[Claim]:
     for n, runs in _ladder(study.settings, FAIR_PAIR).items():
         rule, trials = (study.comparable(study.mean(own, "oracle_calls")) for own in runs.values())
         if rule and trials:
-            case = exact_case(f"n = {n}", trials > rule, f"× {number(trials / rule)}", "× > 1", seeds)
+            case = exact_case(f"n = {n}", trials > rule, f"{number(trials / rule)} times", "> 1", seeds)
             cases.append(case if seeds >= ENOUGH_FOR_RARE_RUNS else replace(case, verdict=TOO_FEW))
         else:
-            cases.append(Case(f"n = {n}", NOT_RUN, "", "× > 1"))
+            cases.append(Case(f"n = {n}", NOT_RUN, "", "> 1"))
     statement = "Backtracking costs more on average (which the paper argues, but does not measure)"
     return [Claim(OWN, statement, "open_questions.ipynb#Is-backtracking-dearer?", cases)]

@@ -231,7 +231,7 @@ def claims(study: Study) -> list[Claim]:
     falls, shares, share = [], [], text["share_of_worst_case"]
     for smaller, n in itertools.pairwise(LARGER_SIZES):
         before = study.sampled(sample(settings, smaller), "iterations", stream=2)
-        falls.append(case_at(n, ratio(accelerated(n), before), "× < 1", 0.0, 1.0, show=lambda own: f"× {number(own)}"))
+        falls.append(case_at(n, ratio(accelerated(n), before), "< 1", 0.0, 1.0))
     for n in SIZES:
         counts, worst = original(n), worst_case(n, settings.m, settings.epsilon, 0)
         ours = counts and replace(counts, mean=counts.mean / worst, values=counts.values / worst)
@@ -245,7 +245,7 @@ def claims(study: Study) -> list[Claim]:
         Claim(MEASURED, "Mean iterations of the accelerated method", evidence, fast),
         saves("iterations", "iterations", evidence),
         saves("CPU time", "cpu_seconds", "table1.ipynb#Time"),
-        Claim(MEASURED, "The accelerated count falls as n doubles", evidence, falls),
+        Claim(MEASURED, "The accelerated count falls as n doubles (the ratio)", evidence, falls),
         Claim(
             MEASURED,
             "The original method needs two thirds of its worst case",
