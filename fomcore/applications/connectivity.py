@@ -13,6 +13,7 @@ from ..arrays import Array, as_integer
 from ..checker.rounding import above, gamma
 from ..domains import CappedSimplex, Domain, Simplex
 from ..graph import Edges, Graph, as_edges
+from ..limits import Limits
 from ..problems.eigenvalue import EigenvalueProblem
 from ..problems.implicit import SparsePlusConstant
 from ..result import Result, Status
@@ -74,8 +75,8 @@ def select_edges(candidates: Any, budget: int, fixed: Any = None, **options: Any
         options = after(started, options)
         result = maximise(problem, options if m else options | {"x0": None}, above(most, gamma(len(whole.ends)) * most))
         limit = 0 if result.status == Status.INTERRUPTED else options.get("time_limit")
-        left = math.inf if limit is None else max(limit - result.seconds, 0.0)
-        chosen, achieved = select_from(problem, free, kept, result.x[:m], budget, options.get("seed", 0), left)
+        clock = Limits(time.perf_counter() - result.seconds, math.inf if limit is None else limit, proving=True)
+        chosen, achieved = select_from(problem, free, kept, result.x[:m], budget, options.get("seed", 0), clock)
     return SelectionResult(
         **vars(replace(result, x=result.x[:m])), edges=free.ends, nodes=free.nodes,
         selected=free.ends[np.sort(chosen)], achieved=min(achieved, result.upper),

@@ -31,10 +31,9 @@ class _Rated:
 
 
 def select_from(
-    problem: SparsePlusConstant, free: Edges, kept: Edges, shares: Array, budget: int, seed: int, seconds: float
+    problem: SparsePlusConstant, free: Edges, kept: Edges, shares: Array, budget: int, seed: int, clock: limits.Limits
 ) -> tuple[Array, float]:
-    """The chosen candidates, and their λ_2. After that many seconds, no further choice is tried."""
-    started = time.perf_counter()
+    """The chosen candidates, and their λ_2. Past the time limit, no further choice is tried."""
     parts, part_of = connected_components(kept.adjacency, directed=False)
     if parts - 1 > budget:
         explain(
@@ -50,12 +49,12 @@ def select_from(
         at_choice = oracle.evaluate(choice, smoothing)
         return _Rated(-at_choice.estimate, choice[:m], -at_choice.gradient[:m])
 
-    with limits.enforcing(limits.Limits(started, seconds, proving=True)), threads.favour("neither"):
+    with limits.enforcing(clock), threads.favour("neither"):
         best = rated(shares, 1.0)
         smoothing, size = max(best.value, 1e-290) / 10, math.ceil(min(budget, m - budget) / 50)
         thinning = 1 if oracle.checker.prover.has_small_separators else 5
         for attempt in range(0, SAMPLES + SWAPS if size else 0, thinning):
-            if time.perf_counter() > started + seconds:
+            if time.perf_counter() > clock.started + clock.seconds:
                 break
             if attempt < SAMPLES:
                 trial = rated(systematic_sample(shares, budget, generator.random()) + shares, smoothing)

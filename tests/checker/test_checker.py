@@ -11,7 +11,7 @@ from support import symmetric, unfinished
 
 import fomcore
 from fomcore import Ball, Box, CappedSimplex, EigenvalueProblem, Simplex, solve, verify
-from fomcore.checker import rounding, top
+from fomcore.checker import lanczos, rounding, top
 from fomcore.checker.designs import DesignChecker
 from fomcore.checker.domains import exactly_inside, lower_bound, moved_inside
 from fomcore.checker.eigenvalues import EigenvalueChecker
@@ -52,12 +52,14 @@ def hints(optimum):
 )
 def test_corrupt_points_duals_and_estimates(generator, monkeypatch, route, domain, least):
     monkeypatch.setattr(top.Prover, "route", lambda *arguments: route)
+    monkeypatch.setattr(lanczos, "LONGEST_RUN", 64)  # a corrupt level may be one that no run can reach
     star = sparse.coo_array((np.full(36, 0.1), (np.zeros(36, int), np.arange(1, 37))), (37, 37))
     checker = EigenvalueChecker(EigenvalueProblem([star + star.T] * 4, domain=domain))
     optimum, vector = 6 * Fraction(0.1) * Fraction(least), np.append(6.0, np.ones(36))[:, None]
     for x, hint in zip(itertools.cycle(corrupt(generator, np.full(4, least / 4))), hints(float(optimum))):
         proof = checker.upper_bound(x, hint)
-        assert optimum <= proof.upper < 70 and 6 * Fraction(0.1) * exactly(proof.x).sum() <= proof.upper
+        # Gershgorin's bound at the far corner of the box is 129.6.
+        assert optimum <= proof.upper < 130 and 6 * Fraction(0.1) * exactly(proof.x).sum() <= proof.upper
     for checker.sharp, factor in itertools.product([False, True], corrupt(generator, vector)):
         assert -30 < lower_bound(checker.minorant(factor), domain) <= optimum
 

@@ -184,7 +184,7 @@ def test_a_start_is_taken(special):
 
 @pytest.mark.parametrize("sign", [-1, 1])
 @pytest.mark.parametrize("spread", [0, 1])
-def test_order_scale_and_sign_do_not_hide_a_cut(generator, sign, spread):
+def test_order_scale_and_sign_do_not_hide_a_cut(special, generator, sign, spread):
     graph, sizes = random_graph(150, 0.05), sign * 1e4 * (1 + spread * generator.random(150))
     problem = EigenvalueProblem([entry(150, i, i, sizes[i]) for i in generator.permutation(150)], laplacian(graph))
     result = solve(problem, atol=1e-4)

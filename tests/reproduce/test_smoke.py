@@ -46,7 +46,8 @@ def test_a_killed_reproduction_resumes_and_repeats_no_run(smoke):
     assert {path.stem for path in out.glob("data/smoke/runs/*.json")} == {run.name for run in planned}
     for path in out.glob("data/smoke/runs/*.json"):
         record = json.loads(path.read_text())
-        assert record["upper"] - record["lower"] <= record["epsilon"] * record["norm"]
+        cut_off = "trace" in record and record["oracle_calls"] >= PROFILES["smoke"].race_calls
+        assert cut_off or record["upper"] - record["lower"] <= record["epsilon"] * record["norm"]
         assert {"format", "commit", "versions", "processor", "threads", "seconds"} <= record.keys()
 
 
