@@ -10,7 +10,7 @@ from scipy.linalg import blas
 
 import fomcore
 from fomcore import threads
-from fomcore.kernels import blocks, matrices
+from fomcore.kernels import blocks, matrices, tridiagonal
 from fomcore.kernels.lanes import WIDTH, empty_panels
 from fomcore.oracles.reduction import Reduction
 
@@ -96,7 +96,7 @@ def measure() -> Iterator[Row]:
             lambda: Reduction(stack.pattern, entries),
         )
         reduction, series = Reduction(stack.pattern, entries), 1 / np.array([math.factorial(k) for k in range(20)])
-        edges = reduction.edges()
+        edges = tridiagonal.edges(reduction.diagonal, reduction.coupling)
         yield row(
             "factor of Y from the band (LAPACK), n = 800, one thread",
             "dgemm",

@@ -20,7 +20,7 @@ LOOKS = {
 COLUMNS = {f"n = {n}": k % 4 for k, n in enumerate(published()["iterations"]["hybrid"])}
 CAPTION = (
     f'"{MATCHES}": our mean over all seeds is within {TOLERANCE:.0%} of the paper\'s figure, or meets its limit. '
-    f'"{CONSISTENT}": it is not, but the figure lies in the central 95% of the means that ten of our runs give. '
+    f'"{CONSISTENT}": our mean misses, but ten of our runs could well give the figure (the central 95% of such means). '
     f'"{DIFFERS}": neither.'
 )
 _CELL = (

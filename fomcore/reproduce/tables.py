@@ -33,7 +33,7 @@ class Table:
             [cell.translate(str.maketrans(escape or {})) for cell in row] for row in (self.header, *self.rows)
         )
         sides = [
-            "right" if all(re.fullmatch(r"[-\d>].{0,14}|not run|–|", row[k]) for row in self.rows) else "left"
+            "right" if all(re.fullmatch(r"[-\d>].{0,14}|not run|cut off.*|–|", row[k]) for row in self.rows) else "left"
             for k in range(len(header))
         ]
         return tabulate(

@@ -89,5 +89,5 @@ def claims(study: Study) -> list[Claim]:
     small, alpha = published()["text"]["small_beta"], published()["protocol"]["alpha"]
     cases = [case_at(ODD_SIZE, _peaks_of_ten(study, ODD_SIZE), f"{small} to {alpha}", small, alpha)]
     cases += [case_at(n, _peaks_of_ten(study, n), f"< {small}", 0.0, small) for n in LARGER_SIZES]
-    statement = f"The peak of the mean debt β is large at n = {ODD_SIZE}, and small beyond"
+    statement = f"The debt β that adapting adds to the error bound is large at n = {ODD_SIZE}, and small beyond"
     return [Claim(MEASURED, statement, "figure1.ipynb#The-figure", cases)]

@@ -184,5 +184,7 @@ def claims(study: Study) -> list[Claim]:
         always("Theorem 2.1's inequality holds", *least_squares, [own.holds(own.slack) for own in squares.values()]),
         always("Theorem 2.2 bounds the error", *least_squares, errors),
         always("Theorem 2.4 bounds the gap", "A-matrix-game", "matrix game", gaps),
-        Claim(THEOREMS, "The hybrid rule keeps its debt β within α", "method.ipynb#The-verdict", debts),
+        Claim(
+            THEOREMS, "The accelerated method keeps its debt β within its limit α", "method.ipynb#The-verdict", debts
+        ),
     ]

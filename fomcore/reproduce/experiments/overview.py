@@ -41,20 +41,24 @@ def finding(study: Study) -> str:
             f"**At n = {compared[-1]}, a typical accelerated run takes {fast} iterations, "
             f"and the original method {slow}.**"
         )
-    found, sizes = claims(study), dict[str, set[str]]()
-    for case in (case for claim in found if claim.kind == MEASURED for case in claim.cases):
+    sizes: dict[str, set[str]] = {}
+    for case in (case for claim in claims(study) if claim.kind == MEASURED for case in claim.cases):
         sizes.setdefault(case.label.removeprefix("n = "), set()).add(case.verdict)
     if matched := [n for n, verdicts in sizes.items() if verdicts == {MATCHES}]:
-        sentences.append(f"At n = {_listed(matched)}, everything that the paper measured matches.")
-    for verdict, words in (
-        (CONSISTENT, "are only consistent with our runs, which scatter widely"),
-        (DIFFERS, "differ"),
-    ):
+        sentences.append(
+            f"Everything that the paper measured matches at n = {_listed(matched)}, on a family of matrices that we "
+            "chose for its fit to the paper's tables."
+        )
+    misses = {CONSISTENT: "miss some of its figures, which still lie inside our wide spread", DIFFERS: "differ from it"}
+    for verdict, words in misses.items():
         if own := [n for n, verdicts in sizes.items() if verdict in verdicts]:
-            sentences.append(f"At n = {_listed(own)}, some of its figures {words}.")
-    for claim in found:
-        if claim.kind != MEASURED and (own := [case.label for case in claim.cases if case.verdict == DIFFERS]):
-            sentences.append(f"**One claim fails** in our runs, at {_listed(own)}: {claim.statement}.")
+            sentences.append(f"At n = {_listed(own)}, our means {words}.")
+    (backtracking,) = rivals.claims(study)
+    if cheaper := [f"{case.ours} as much at {case.label}" for case in backtracking.cases if case.verdict == DIFFERS]:
+        sentences.append(
+            "**One argument does not hold.** The paper expects backtracking, which redoes a step that was too long, to "
+            f"cost more than its rule. On average it costs {_listed(cheaper)}, since it avoids the rule's long runs."
+        )
     return " ".join(sentences)
 
 
@@ -64,24 +68,24 @@ def scatter(study: Study) -> str:
     for n in settings.sizes:
         counts = study.values(table1.sample(settings, n), "iterations")
         if long := sum(count > table1.LONG for count in counts):
-            shares.append(f"{long} of {len(counts)} at n = {n}")
+            shares.append(f"{long} of {len(counts)} runs at n = {n}")
     if not shares:
         return f"None of these accelerated runs took more than {table1.LONG} iterations."
     text = (
         "**Why the small sizes scatter.** An accelerated run either ends within a few dozen iterations, or its "
-        f"estimate of the curvature starts to swing, and it runs long: {_listed(shares)}. A single long run can "
-        "outweigh all the others in a mean of ten, so such a mean is largely chance."
+        f"estimate of the curvature starts to swing, and it runs long, mostly for thousands. That happened "
+        f"in {_listed(shares)}. A single long run can outweigh all the others in a mean of ten, so such a mean is "
+        "largely chance."
     )
     n = settings.sizes[0]
     printed, guarded = (
-        [switch is not None for switch in study.values(table1.cell(settings, method, n), "switched_at")]
-        for method in (table1.PRINTED, table1.GUARDED)
+        study.mean(table1.cell(settings, own, n), "iterations") for own in (table1.PRINTED, table1.GUARDED)
     )
-    if sum(printed) > sum(guarded) and guarded:
+    if printed and guarded and guarded < printed:
         text += (
-            f" Rounding in the printed formula makes it worse. Of {len(printed)} seeds at n = {n}, {sum(printed)} fall "
-            f"back to the original method for good; with [our guard](open_questions.ipynb) against that rounding, "
-            f"{sum(guarded) or 'none'} do."
+            " The figure takes the paper's formula as printed, whose rounding errors lengthen the long runs. On "
+            f"{len(settings.seeds)} seeds at n = {n}, [a guard](open_questions.ipynb) against those errors lowers the "
+            f"mean from {number(printed)} to {number(guarded)}."
         )
     return text
 

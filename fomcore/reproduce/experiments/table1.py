@@ -260,5 +260,12 @@ def _theory_claim() -> Claim:
     ours, cases = _worst_case(Settings()), []
     for method, row in published()["worst_case"].items():
         equal = [ours(method, int(n)) == count for n, count in row.items()]
-        cases.append(exact_case(f"{method} rule", all(equal), f"{sum(equal)} equal", f"{len(equal)} counts"))
+        cases.append(
+            exact_case(
+                "original" if method == "original" else "accelerated",
+                all(equal),
+                f"{sum(equal)} equal",
+                f"{len(equal)} counts",
+            )
+        )
     return Claim(THEOREMS, "The worst-case iteration counts of both tables", "table1.ipynb#Iterations-in-theory", cases)

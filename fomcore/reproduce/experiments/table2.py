@@ -54,6 +54,7 @@ def table(study: Study, means: pandas.DataFrame | None = None) -> Table:
         return [
             [f"{label}, ours ({name})", *(entry(kind, n, field) for n in sizes)]
             for kind, (_, _, name, _) in KINDS.items()
+            if kind != "guarded" or field == "iterations"  # the guard costs next to no time
         ]
 
     def paper(label: str, quantity: str) -> list[str]:
@@ -115,7 +116,7 @@ def claims(study: Study) -> list[Claim]:
         Claim(MEASURED, "The largest is solved within hours, though on other hardware", evidence, [largest]),
         Claim(
             OWN,
-            "Our sketch needs as many iterations as the exact gradient",
+            "A random sketch of the gradient keeps the paper's count",
             evidence,
             count_cases("hybrid", counts("sketch")),
         ),
