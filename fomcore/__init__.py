@@ -11,6 +11,7 @@ from .domains import Ball, Box, CappedSimplex, Domain, Simplex
 from .files import load_graph, load_problem
 from .problems.eigenvalue import EigenvalueProblem
 from .problems.instances import random_problem
+from .problems.program import SemidefiniteProgram
 from .problems.saddle import MatrixGame, SaddleProblem
 from .result import ConvergenceWarning, Result
 from .solve import minimize, solve
@@ -26,6 +27,7 @@ __all__ = [
     "MatrixGame",
     "Result",
     "SaddleProblem",
+    "SemidefiniteProgram",
     "Simplex",
     "load_graph",
     "load_problem",

@@ -65,19 +65,46 @@ class Plan:
     checks: Callable[[int], bool] | None = None
 
 
-def run(plan: Plan, bracket: Bracket, controls: Controls) -> Result:
+class Watcher:
+    """The progress bar, the callback and the limits, between iterations."""
+
+    def __init__(self, controls: Controls, stack: ExitStack) -> None:
+        self.controls, self._bar = controls, stack.enter_context(progress_bar(controls.progress))
+
+    def report(self, t: int, x: Callable[[], Array], bounds: tuple[float, float], gap: float, wanted: float) -> bool:
+        """Whether the callback asks to stop."""
+        if self._bar is not None:
+            self._bar.set_postfix_str(f"gap {gap:.2e}, wanted {wanted:.2e}", refresh=False)
+            self._bar.update()
+        if self.controls.callback is None:
+            return False
+        answer = self.controls.callback(Progress(t, x(), *bounds, self.controls.seconds()))
+        return answer is True or answer is np.True_
+
+    def limit_reached(self, t: int, own: limits.Limits) -> Status | None:
+        if own.interrupted.is_set():
+            return Status.INTERRUPTED
+        return Status.ITERATION_LIMIT if self.controls.max_iter is not None and t >= self.controls.max_iter else None
+
+
+def supervise(iterate: Callable[[limits.Limits], Status], controls: Controls) -> Status:
+    """Run it under the time limit, and turn that or Ctrl-C into a status."""
     own = controls.new_limits()
+    try:
+        with deferred_interrupt() as own.interrupted, limits.enforcing(own):
+            return iterate(own)
+    except limits.Stop as stop:
+        return stop.status
+    except KeyboardInterrupt:
+        if not own.has_answer:
+            raise
+        return Status.INTERRUPTED
+
+
+def run(plan: Plan, bracket: Bracket, controls: Controls) -> Result:
     with ExitStack() as stack:
-        try:
-            with deferred_interrupt() as own.interrupted, limits.enforcing(own):
-                solve = _Solve(plan, bracket, controls, stack)
-                status = solve.iterate(own)
-        except limits.Stop as stop:
-            status = stop.status
-        except KeyboardInterrupt:
-            if not own.has_answer:
-                raise
-            status = Status.INTERRUPTED
+        solve = _Solve(plan, bracket, controls, stack)
+        status = supervise(solve.iterate, controls)
         with limits.enforcing(controls.new_limits()):
             solve.take_last_point()
             with limits.proving():
@@ -102,10 +129,9 @@ def _message(result: Result, bracket: Bracket) -> str | None:
 class _Solve:
     def __init__(self, plan: Plan, bracket: Bracket, controls: Controls, stack: ExitStack) -> None:
         self.plan, self.bracket, self.controls = plan, bracket, controls
-        self.bar = stack.enter_context(progress_bar(controls.progress))
+        self._watcher = Watcher(controls, stack)
         self._stack = stack
         self._pool: threads.Pool | None = None
-        self._follow_pool()
         self.rows: list[tuple[float, ...]] = []
 
     def _follow_pool(self) -> None:
@@ -114,39 +140,29 @@ class _Solve:
             self._stack.enter_context(threads.favour(self._pool))
 
     def iterate(self, own: limits.Limits) -> Status:
-        bracket, controls, checks = self.bracket, self.controls, self.plan.checks
+        bracket, checks = self.bracket, self.plan.checks
+        self._follow_pool()
         for t, step in enumerate(self.plan.steps):
             self._follow_pool()
             checked = checks is None or checks(t)
             self._take(step, checked)
             self.rows.append(self._row())
             own.has_answer = True
-            if self._report(t):
+            if self._watcher.report(t, self._x, (bracket.lower, bracket.upper), bracket.likely_gap, bracket.tolerance):
                 own.interrupted.set()
 
             if checked and bracket.worth_proving:
                 bracket.certify()
                 if bracket.closed or bracket.crossed:
                     return Status.OPTIMAL if bracket.closed else Status.STALLED
-            if own.interrupted.is_set():
-                return Status.INTERRUPTED
-            if controls.max_iter is not None and t >= controls.max_iter:
-                return Status.ITERATION_LIMIT
+            if status := self._watcher.limit_reached(t, own):
+                return status
             limits.checkpoint()
         bracket.stalled = True
         return Status.STALLED
 
-    def _report(self, t: int) -> bool:
-        """Whether the callback asks to stop."""
-        bracket, controls = self.bracket, self.controls
-        if self.bar is not None:
-            self.bar.set_postfix_str(f"gap {bracket.likely_gap:.2e}, wanted {bracket.tolerance:.2e}", refresh=False)
-            self.bar.update()
-        if controls.callback is None:
-            return False
-        x = (bracket.best.x if self.plan.checks is None else self.step.u).copy()
-        answer = controls.callback(Progress(t, x, bracket.lower, bracket.upper, controls.seconds()))
-        return answer is True or answer is np.True_
+    def _x(self) -> Array:
+        return (self.bracket.best.x if self.plan.checks is None else self.step.u).copy()
 
     def _take(self, step: Step, checked: bool) -> None:
         if self.plan.checks is None:

@@ -40,6 +40,8 @@ class Status(StrEnum):
     INTERRUPTED = "interrupted"
     STALLED = "stalled"
     UNBOUNDED = "unbounded"
+    INFEASIBLE = "infeasible"
+    APPROXIMATE = "approximate"
 
 
 class ConvergenceWarning(UserWarning):
@@ -97,7 +99,7 @@ class Result:
     oracle_calls: int
     seconds: float
     history: History
-    dual: Array | None
+    dual: Any
     method: str
     oracle: str
     failure_probability: float
@@ -144,3 +146,28 @@ class Result:
         ax.plot(self.history.oracle_calls, gaps, **{"label": self.method, **style})
         ax.set(xlabel="oracle calls", ylabel="certified gap", yscale="log" if (gaps > 0).any() else "linear")
         return ax
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ProgramResult(Result):
+    """Of a `SemidefiniteProgram`. `dual` lists a factor W for each block, whose multiplier is W·Wᴴ.
+
+    With them, cost + A_ubᵀ·dual_ub + A_eqᵀ·dual_eq = Σ (⟨matrices[j], W·Wᴴ⟩)_j, summed over the blocks.
+    """
+
+    estimate: float  # of the optimum; it is not proved
+    accuracy: float  # the largest of the relative residuals and the relative gap behind `estimate`
+    dual_ub: Array
+    dual_eq: Array
+
+    @property
+    def gap(self) -> float:
+        return 0.0 if self.upper == self.lower else self.upper - self.lower  # both may be infinite
+
+    def summary(self) -> dict[str, str]:
+        rows = super().summary() | {
+            "method": f"{self.engine} engine",
+            "work": f"{self.iterations} iterations, {self.seconds:.3g} s",
+        }
+        unproved = self.status != Status.OPTIMAL and math.isfinite(self.estimate)
+        return rows | ({"likely": f"{self.estimate:.10g}, which is not proved"} if unproved else {})

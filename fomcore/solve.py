@@ -1,6 +1,7 @@
 """`solve` and `minimize`: check the options, and pair an engine with an oracle."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -19,18 +20,21 @@ from .engines.choice import engines_for, in_turn
 from .engines.staged import PATIENCE, smoothing_range
 from .engines.stalls import until_stalled
 from .engines.task import FunctionTask, Task
+from .interaction import users_frame
 from .methods.paper.accelerated import Rule
 from .methods.paper.options import ENGINE, Weights, checks_of, paper_method
 from .oracles.function import FunctionOracle
+from .problems.program import SemidefiniteProgram
 from .problems.saddle import SaddleProblem, check_problem
-from .result import Progress, Result
+from .programs.solving import Options, solve_program
+from .result import ConvergenceWarning, Progress, Result
 
 ORACLES = ("auto", "exact", "sketch", "eigenpairs")
 PAPER_TOLERANCE = 0.002
 
 
 def solve(
-    problem: SaddleProblem,
+    problem: SaddleProblem | SemidefiniteProgram,
     method: str | Rule = "auto",
     rtol: float | None = None,
     atol: float | None = None,
@@ -67,9 +71,18 @@ def solve(
     guard: False takes L̄_t exactly as the paper prints it, even where its numerator is only rounding.
     """
     controls = Controls(max_iter, time_limit, callback, progress)
+    rtol, atol = _tolerances(rtol, atol)
+    if isinstance(problem, SemidefiniteProgram):
+        others = {"x0": x0, "alpha": alpha, "kappa": kappa, "gamma": gamma, "smoothing": smoothing}
+        unused = {"method": method != "auto", "oracle": oracle != "auto", "guard": not guard}
+        for name in [name for name in unused if unused[name]] + [name for name in others if others[name] is not None]:
+            raise ValueError(f"{name} does not apply to a SemidefiniteProgram, whose engine is chosen by its structure")
+        result, message = solve_program(problem, Options.checked(rtol, atol, seed), controls)
+        if message:
+            warnings.warn(message, ConvergenceWarning, users_frame())
+        return result
     domain = check_problem(problem).feasible_set
     paper = paper_method(method, alpha, kappa, gamma, guard)
-    rtol, atol = _tolerances(rtol, atol)
     start = None if x0 is None else check_start(domain, x0)
     oracle, seed = as_choice("oracle", oracle, ORACLES), as_integer("seed", seed)
     if paper is None:

@@ -3,12 +3,12 @@
 import math
 import warnings
 from dataclasses import dataclass, replace
+from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from . import threads
-from .arrays import Array, as_real_array, as_vector
+from .arrays import Array, as_vector
 from .bracket import hint_at
 from .checker.domains import lower_bound, moved_inside
 from .checker.protocol import Minorant, Proof
@@ -17,7 +17,9 @@ from .engines.task import Task
 from .oracles.factor import FactorOracle
 from .oracles.saddle import SaddleOracle
 from .problems.eigenvalue import EigenvalueProblem
+from .problems.program import SemidefiniteProgram
 from .problems.saddle import SaddleProblem, check_problem
+from .programs.verifying import as_factor, verify_program
 from .result import CROSSED, ConvergenceWarning, rounded_down, rounded_up
 
 LANCZOS_ACCURACY = 1e-9  # of the estimate behind the proof, relative to the data, where LAPACK is too slow
@@ -40,16 +42,17 @@ class Bounds:
         return f"<Bounds: {rounded_down(self.lower)} ≤ optimum ≤ {rounded_up(self.upper)}>"
 
 
-def verify(problem: SaddleProblem, x: ArrayLike, dual: ArrayLike | None = None) -> Bounds:
+def verify(problem: SaddleProblem | SemidefiniteProgram, x: ArrayLike, dual: Any = None) -> Bounds:
     """Prove bounds on a problem's optimum from any solver's answer, with the checker that `solve` uses.
 
     Parameters
     ----------
-    problem : EigenvalueProblem, MatrixGame or SaddleProblem
+    problem : EigenvalueProblem, SemidefiniteProgram, MatrixGame or SaddleProblem
     x : array
         Any point. If it lies outside the domain, it is moved inside.
     dual : array, optional
-        For an eigenvalue problem, a factor W of the dual matrix Y = W·Wᴴ, at any scale; for the others, y.
+        For an eigenvalue problem, a factor W of the dual matrix Y = W·Wᴴ, at any scale. For a program, a list with
+        such a factor for each block; the multipliers of its linear constraints are fitted. For the others, y.
         Without it, `lower` is −∞.
 
     Returns
@@ -65,10 +68,15 @@ def verify(problem: SaddleProblem, x: ArrayLike, dual: ArrayLike | None = None) 
     >>> round(bounds.lower, 9), round(bounds.upper, 9)
     (0.5, 0.6)
     """
+    if isinstance(problem, SemidefiniteProgram):
+        return Bounds(*verify_program(problem, x, dual), 0.0)
     domain = check_problem(problem).feasible_set
     inside = moved_inside(as_vector("x", x, domain.center.size), domain)[0]
     if isinstance(problem, EigenvalueProblem):
-        proof, minorant = _of_eigenvalues(problem, inside, None if dual is None else _as_factor(problem, dual))
+        factor = None if dual is None else as_factor("dual", dual, problem.n, problem.hermitian)
+        if factor is not None and not factor.any():
+            raise ValueError("dual is all 0, so no multiple of it has trace 1")
+        proof, minorant = _of_eigenvalues(problem, inside, factor)
     else:
         proof, minorant = _of_saddle(problem, inside, dual)
     lower = -math.inf if minorant is None else lower_bound(minorant, domain)
@@ -92,20 +100,6 @@ def _of_eigenvalues(problem: EigenvalueProblem, x: Array, factor: Array | None) 
         if tangent.certificate is not None and has_far_sides(oracle, x):  # no solver's slopes are exactly 0
             tangent = repaired(oracle, tangent.certificate, x, proof.upper)
         return proof, tangent
-
-
-def _as_factor(problem: EigenvalueProblem, dual: ArrayLike) -> Array:
-    """Real, as the problem is stored."""
-    given = np.asarray(dual)
-    given = given[:, None] if given.ndim == 1 else given
-    parts = [
-        as_real_array("dual", part, 2) for part in ((given.real, given.imag) if given.dtype.kind == "c" else (given,))
-    ]
-    if len(given) != problem.n:
-        raise ValueError(f"dual must be a factor W of Y with {problem.n} rows, but has shape {given.shape}")
-    if not given.any():
-        raise ValueError("dual is all 0, so no multiple of it has trace 1")
-    return np.vstack([*parts, 0 * parts[0]][:2]) if problem.hermitian else np.hstack(parts)
 
 
 def _of_saddle(problem: SaddleProblem, x: Array, dual: ArrayLike | None) -> tuple[Proof, Minorant | None]:

@@ -21,6 +21,12 @@ def public_graph(name):
     return Path(os.environ["FOMCORE_GRAPHS"], name)
 
 
+def public_program(name):
+    if "FOMCORE_PROGRAMS" not in os.environ:
+        pytest.skip("FOMCORE_PROGRAMS names no folder of SDPLIB's files")
+    return Path(os.environ["FOMCORE_PROGRAMS"], f"{name}.dat-s")
+
+
 def symmetric(generator, m, n, density=1.0, kind=float):
     values = generator.standard_normal((m, n, n)).astype(kind)
     if kind is complex:

@@ -18,6 +18,7 @@ from ..files import load_graph, load_problem
 from ..files.candidates import load_candidates, model_of
 from ..files.sources import listing
 from ..graph import Graph
+from ..problems.program import SemidefiniteProgram
 from ..result import rounded_up
 from ..solve import solve as solve_problem
 from .output import FAILED, SUCCESS, bounds, check_destination, report, tell_reading
@@ -39,6 +40,8 @@ def solve(options: Namespace) -> int:
     problem = load_problem(options.files, options.offset, domain, variable=options.variable)
     tell_reading(options, problem.description)
     result = solve_problem(problem, **settings)
+    if isinstance(problem, SemidefiniteProgram):
+        return report(options, result, [str(result)], result.x)
     return report(options, result, [f"problem {problem.m} matrices of size {problem.n}", str(result)], result.x)
 
 

@@ -22,7 +22,7 @@ SUCCESS, FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 0, 1, 2, 3, 130
 JSON_FORMAT = 1
 JSON_FIELDS = (
     "status", "lower", "upper", "gap", "failure_probability", "iterations", "oracle_calls", "seconds", "method",
-    "engine", "oracle", "x", "nodes", "edges", "cut", "cut_weight", "selected", "counts", "achieved",
+    "engine", "oracle", "x", "nodes", "edges", "cut", "cut_weight", "selected", "counts", "achieved", "estimate",
 )  # fmt: skip
 MOST_FILES_TOLD = 10
 

@@ -35,10 +35,12 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         return own.add_argument
 
     add = command(
-        commands.solve, "minimise the largest eigenvalue of a combination of matrices",
+        commands.solve, "minimise the largest eigenvalue of a combination of matrices, or solve an SDPA file",
         "lmi.mat --offset F0 --box -inf inf", "x, as .npy or else as text with one weight to a line",
     )  # fmt: skip
-    add("files", nargs="+", metavar="FILE", help="Matrix Market, MATLAB, NumPy or text files, or folders or archives")
+    add(
+        "files", nargs="+", metavar="FILE", help="Matrix Market, MATLAB, NumPy, text or SDPA files, folders or archives"
+    )
     add("--offset", metavar="FILE_OR_VARIABLE", help="the constant matrix")
     add("--box", nargs=2, type=float, metavar=("LOW", "HIGH"), help="bound each variable, in place of the simplex")
 
@@ -90,7 +92,12 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
 
 
 def _solving_flags(add: Add, saved: str) -> None:
-    add("--rtol", type=float, metavar="R", help="relative tolerance on the gap (1e-3 if neither is given)")
+    add(
+        "--rtol",
+        type=float,
+        metavar="R",
+        help="relative tolerance on the gap (with no --atol: 1e-3, or 1e-6 for an SDPA file)",
+    )
     add("--atol", type=float, metavar="A", help="absolute tolerance on the gap")
     add("--method", choices=METHODS, default="auto")
     add("--oracle", choices=ORACLES, default="auto")

@@ -1,7 +1,7 @@
 """The list of engines, and the one rule that passes from each to the next.
 
 The first engine that takes a problem starts. When it stalls, or its work has reached the cost of the next one that
-takes the problem, that one goes on from the best point.
+takes the problem, that one goes on from the best point. One that would cost more than the last is passed over.
 """
 
 import math
@@ -17,7 +17,7 @@ from ..oracles.factor import FactorOracle
 from ..oracles.outer import OuterOracle
 from ..oracles.protocol import Oracle
 from . import smooth_functions
-from .dense_interior import by_interior_points
+from .interior.eigenvalues import by_interior_points
 from .low_rank import on_thin_factor
 from .mixing import by_mixing
 from .regions import in_regions
@@ -75,9 +75,10 @@ ENGINES = (
     ),
     Engine(
         "interior-point",
-        takes=lambda task: task.fits_interior_points,
-        oracle=lambda task: task.general_oracle,
+        takes=lambda task: task.interior_seconds < math.inf,
+        oracle=lambda task: task.exact_oracle,
         steps=by_interior_points,
+        cost=lambda task: task.interior_seconds,
     ),
 )
 
@@ -111,7 +112,10 @@ FUNCTION_ENGINES = (
 
 
 def engines_for(task: Task | FunctionTask) -> list[Engine]:
-    return [engine for engine in (ENGINES if isinstance(task, Task) else FUNCTION_ENGINES) if engine.takes(task)]
+    if isinstance(task, FunctionTask):
+        return [engine for engine in FUNCTION_ENGINES if engine.takes(task)]
+    first, *later = (engine for engine in ENGINES if engine.takes(task))
+    return [first, *(engine for engine in later if engine.cost(task) <= later[-1].cost(task))]
 
 
 def in_turn(
@@ -123,9 +127,9 @@ def in_turn(
             bracket.hand_over(engine.oracle(task))
             start = bracket.leader.x
         oracle, is_last = bracket.oracle, k + 1 == len(engines)
-        budget = math.inf if is_last else oracle.work + engines[k + 1].cost(task)
+        oracle.budget = math.inf if is_last else oracle.work + engines[k + 1].cost(task)
         for step in engine.steps(oracle, start, bracket):
             bracket.engine = engine.name
             yield step
-            if oracle.work > budget or (not is_last and oracle.is_outgrown(bracket.tolerance)):
+            if oracle.work > oracle.budget or (not is_last and oracle.is_outgrown(bracket.tolerance)):
                 break

@@ -79,7 +79,7 @@ class _Repair:
             residual = tangent.slope - level - 2 * leaning * tangent.errors
             excess = float(np.linalg.norm((residual * self._units)[self.loose & (np.abs(residual) > tangent.errors)]))
             failures = 0 if excess < 0.7 * least else failures + 1
-            if self.bound >= self._enough or excess == 0 or failures == 3:
+            if self.bound >= self._enough or excess == 0 or failures == 3 or oracle.work > oracle.budget:
                 break
             least = min(least, excess)
             factor = factor - _least_change(oracle, factor, residual, np.flatnonzero(self.loose)) / 2
@@ -112,6 +112,7 @@ def _least_change(oracle: SpectralOracle, factor: Array, slope: Array, chosen: A
 
     def effect(multipliers: Array) -> Array:
         limits.checkpoint()
+        oracle.charge(2 * factor.shape[1])
         # The ridge bounds the step where the equations contradict each other.
         return scales * stack.inner(stack.pattern.cross(change(multipliers), factor))[chosen] + ridge * multipliers
 

@@ -19,11 +19,13 @@ from ..problems import structure
 from ..problems.eigenvalue import EigenvalueProblem
 from ..problems.implicit import ImplicitProblem, OuterProducts, SparsePlusConstant
 from ..problems.saddle import SaddleProblem
-from .dense_interior import is_affordable
+from .interior.eigenvalues import fits, step_seconds
+from .interior.method import USUAL_ITERATIONS
 
 DEAR_NEWTON_STEP = 0.01  # seconds; below it, the general engine ends before another would have settled
 NEWTON_STEPS = 40  # in a usual solve
 HAND_OVER_UP_TO = 8000  # rows, beyond which dense steps after a sparse engine would take hours
+LONGEST_INTERIOR_STEP = 60.0  # seconds
 DIFFERENCED_UP_TO = 500  # variables of a user's function; a Hessian takes a call for each
 Structure = Literal["outer products", "diagonal entries", "few entries", "little fill-in"]
 
@@ -88,11 +90,21 @@ class Task:
         )
 
     @property
-    def fits_interior_points(self) -> bool:
-        if not (self.has_general_oracle and isinstance(self.problem, EigenvalueProblem | ImplicitProblem)):
-            return False
+    def interior_seconds(self) -> float:
+        """Infinite if the general engine does not take the problem."""
+        takes = self.kind in ("auto", "exact") and isinstance(self.problem, EigenvalueProblem | ImplicitProblem)
+        if not (takes and self.has_general_oracle):
+            return math.inf
         stored = self.problem.sparse if isinstance(self.problem, SparsePlusConstant) else self._stored
-        return is_affordable(stored.stack.pattern.n, stored.m)
+        seconds = step_seconds(stored.stack, stored.m)
+        return USUAL_ITERATIONS * seconds if seconds < LONGEST_INTERIOR_STEP and fits(stored.stack) else math.inf
+
+    @cached_property
+    def exact_oracle(self) -> Oracle:
+        if self.structure is None and self.general_oracle.name == "exact":
+            return self.general_oracle
+        limits.checkpoint(costs.exact_gradient(self.sparse_form.sparse.stack))
+        return exact.ExactOracle(self._stored, self.keep_dual)
 
     @cached_property
     def general_oracle(self) -> Oracle:

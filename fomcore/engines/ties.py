@@ -49,6 +49,7 @@ def _moved(oracle: FactorOracle, box: ConvexSet, x: Array, basis: Array, excess:
     def effect(multipliers: Array) -> Array:
         limits.checkpoint()
         oracle.calls += 1
+        oracle.charge(2 * rank)
         weights[: x.size] = change(multipliers)
         block = basis.T @ stack.pattern.action(stack.combine(weights))(basis)
         return traceless(block + block.T) / 2 + 1e-6 * multipliers

@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..bracket import Bracket, Step
 from ..domains.barriers import SimplexBarrier
 from ..oracles.outer import OuterOracle
-from .interior import interior, packing
+from .old_interior import interior, packing
 
 MOST_ROUNDS = 200
 REVIEW = 0.1  # all candidates are rated each time that the working set's gap has fallen by this

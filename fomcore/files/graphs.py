@@ -6,7 +6,7 @@ from scipy import sparse
 from ..arrays import Array, as_choice
 from ..graph import Graph
 from ..storage.inputs import as_square
-from . import graph_formats
+from . import graph_formats, sdpa
 from .edge_lists import names_ends, read_edges, without_attributes
 from .graph_formats import Listed, numbered
 from .matrices import SUFFIXES, open_contents, square_of
@@ -81,6 +81,8 @@ def _entries(matrix: Array, nodes: list[int] | list[str]) -> Listed:
 def _from_text(
     source: Source, text: Text, format: str | None, weights: bool | str | int | None, header: bool | None
 ) -> tuple[str, Listed]:
+    if format is None and sdpa.recognises(source, text):
+        raise ValueError("it holds a semidefinite program in the SDPA format, which `fomcore solve` takes")
     if (plain := without_attributes(text)) is not text:
         text, format = plain, format or "edges"
     if (kind := format or graph_formats.recognise(text)) in READERS:

@@ -1,12 +1,10 @@
 """Tell a file's format by its contents rather than by its name, and read the matrices in it."""
 
-import re
-
 import numpy as np
 
 from . import market, matlab, numpy_files, octave
 from .sources import Source, is_npz
-from .tables import Sheet, is_number, text_of
+from .tables import Sheet, text_of
 from .text import Text
 from .variables import Variable, array_variable
 
@@ -36,18 +34,7 @@ def open_contents(source: Source, sheet: str | None = None) -> dict[str, Variabl
         return octave.variables(text)
     if source.suffix in (".mtx", ".mm"):
         raise ValueError("it is not a Matrix Market file: it does not begin with %%MatrixMarket")
-    if _is_sdpa(source, text):
-        raise ValueError("it holds a semidefinite program in the SDPA format, which fomcore does not solve")
     return text
-
-
-def _is_sdpa(source: Source, text: Text) -> bool:
-    """The numbers of variables and of blocks, the blocks' sizes, the costs, and then entries of five numbers."""
-    lines = [re.findall(r"[^\s,(){}=]+", line) for _, line in text.head(5, ('"', "*"))]
-    counts = [sum(map(is_number, words)) for words in lines]
-    ends_in_entry = len(text.text[-200:].strip().rpartition("\n")[2].replace(",", " ").split()) == 5
-    laid_out = len(lines) == 5 and counts[:2] == [1, 1] and lines[1][0] == str(counts[2]) and ends_in_entry
-    return source.suffix == ".dat-s" or (laid_out and lines[0][0].isdecimal() and counts[3] <= int(lines[0][0]))
 
 
 def square_of(sheet: Sheet) -> tuple[np.ndarray, list[str] | None] | None:

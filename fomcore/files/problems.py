@@ -7,12 +7,13 @@ from typing import Any
 
 from ..domains import Domain
 from ..problems.eigenvalue import EigenvalueProblem
-from . import graph_formats
+from ..problems.program import SemidefiniteProgram
+from . import graph_formats, sdpa
 from .matrices import SUFFIXES, open_contents, square_of
 from .sources import MissingFile, PathName, Source, listing, open_sources, reading
 from .tables import read_sheet
 from .text import Text
-from .variables import Named, choose
+from .variables import Named, Variable, choose
 
 FOR_GRAPHS = "For a graph, use `fomcore maxcut`, `theta`, `connectivity` or `select`, or fomcore.load_graph"
 
@@ -23,7 +24,7 @@ def load_problem(
     domain: Domain | None = None,
     *,
     variable: str | None = None,
-) -> EigenvalueProblem:
+) -> EigenvalueProblem | SemidefiniteProgram:
     """The problem whose matrices are in a file, an archive, a folder (A2 comes before A10), or a list of those.
 
     `variable` names a variable, a series such as "A" for A1, A2, …, or a sheet, where the file leaves that open.
@@ -35,14 +36,25 @@ def load_problem(
     offset_name = str(offset) if isinstance(offset, str | PathLike) else None
     offset_file = Path(offset_name).expanduser() if offset_name and Path(offset_name).expanduser().is_file() else None
     named, offsets, accounts = [], [], []
-    for source in (source for one in paths for source in open_sources(one, SUFFIXES, offset_file)):
-        matrices, own_offsets, account = _read(source, variable, None if offset_file else offset_name)
+    sources = [source for one in paths for source in open_sources(one, SUFFIXES, offset_file)]
+    for source in sources:
+        with reading(source.name):
+            contents = open_contents(source, variable)
+            if isinstance(contents, Text) and sdpa.recognises(source, contents):
+                if len(sources) > 1 or offset is not None or domain is not None:
+                    raise ValueError(
+                        "it holds a whole semidefinite program, which takes no other file, offset or domain"
+                    )
+                return sdpa.read(source, contents)
+        matrices, own_offsets, account = _read(source, contents, variable, None if offset_file else offset_name)
         named += matrices
         offsets += own_offsets
         accounts.append(account)
     if offset_file:
         for source in open_sources(offset_file, SUFFIXES):
-            matrices, _, account = _read(source, None, None)
+            with reading(source.name):
+                contents = open_contents(source)
+            matrices, _, account = _read(source, contents, None, None)
             offsets += matrices
             accounts.append(f"the offset from {account}")
     if offset_name is not None:
@@ -57,10 +69,11 @@ def load_problem(
     return problem
 
 
-def _read(source: Source, variable: str | None, offset: str | None) -> tuple[list[Named], list[Named], str]:
+def _read(
+    source: Source, contents: dict[str, Variable] | Text, variable: str | None, offset: str | None
+) -> tuple[list[Named], list[Named], str]:
     """The matrices, those that `offset` names, and an account of both."""
     with reading(source.name):
-        contents = open_contents(source, variable)
         names, offsets = [""], []
         if isinstance(contents, Text):
             found = [("", _text_matrix(source, contents))]

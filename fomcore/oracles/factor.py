@@ -9,6 +9,7 @@ from scipy import linalg
 from .. import limits
 from ..arrays import Array
 from ..kernels import matrices, tridiagonal
+from . import costs
 from .estimating import EstimatingOracle
 from .protocol import Evaluation
 from .reduction import Reduction, top_of_tridiagonal
@@ -28,6 +29,7 @@ class FactorOracle(EstimatingOracle):
         """The bound at x, some top eigenvalues of its stored part, descending, and their vectors."""
         entries, count = self.entries(x), min(VECTORS, self.n)
         if self.n <= DENSE_UP_TO:
+            self.work += costs.exact_gradient(self.stack) / 2
             values, vectors = Reduction(self.stack.pattern, entries, self.constant).top_eigenpairs(count)
             return (
                 self.evaluation(x, np.nan, float(values[-1]), float(values[-1]), None),
@@ -42,6 +44,7 @@ class FactorOracle(EstimatingOracle):
         """Eigenpairs of the stored part, descending: at least those that lie close to the span of `near`."""
         entries = self.entries(x)
         if self.n <= DENSE_UP_TO:
+            self.work += 2 * costs.exact_gradient(self.stack)
             values, vectors = linalg.eigh(self.stack.pattern.dense(entries) + self.constant, driver="evd")
             return values[::-1], vectors[:, ::-1]
         multiply, basis = self.action(entries), np.ascontiguousarray(np.linalg.qr(near)[0])

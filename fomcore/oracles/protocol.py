@@ -62,6 +62,7 @@ class Oracle(ABC):
     pool: Pool | None = None  # the thread pool to favour; None leaves threads to the user's code
     calls = 0
     work = 0.0  # so far, in the units of the engines' costs
+    budget = math.inf  # the work at which the next engine takes over
     first_smoothing = math.nan  # a μ on the scale of the data
     coarsest_smoothing = math.inf  # the largest that it serves well
     proves_often = False  # whether its running bounds are loose, and a proof costs about as little as an evaluation

@@ -11,6 +11,7 @@ from ..checker.protocol import Minorant
 from ..domains.simplex import ScaledSimplex
 from ..problems.eigenvalue import EigenvalueProblem
 from ..storage.medians import typical_size
+from . import costs
 from .density import Density
 from .protocol import Evaluation, Oracle
 
@@ -44,6 +45,10 @@ class SpectralOracle(Oracle):
         near = self.domain.nearest_to_origin if self.domain.is_box else self.domain.center
         typical = near if self.domain.total == 1 else np.minimum(self.domain.extents, self.units(near))
         self.first_smoothing = self._smoothing_at(typical)
+
+    def charge(self, columns: int) -> None:
+        """For a pass over a block of that width."""
+        self.work += costs.block_pass(self.stack, columns)
 
     def rescaled(self) -> tuple[ScaledSimplex, float] | None:
         if self.domain.total != 1 or not LEAST_SIZE < self.sizes.min() < self.sizes.max() / UNEVEN:

@@ -79,6 +79,17 @@ class Stack(ABC):
         """The matrix that each stored value belongs to."""
         return np.repeat(np.arange(self.count), np.diff(self.triangles[0]))
 
+    def by_entry(self, shifts: Array) -> tuple[sparse.csr_array, Array, Array]:
+        """A row for each entry and a column for each matrix, with these shifts; and each entry's row and column."""
+        pattern, n = self.pattern, self.pattern.n
+        missing = np.setdiff1d(np.arange(n), pattern.rows[pattern.diagonal])
+        rows, columns = (np.append(own.astype(int), missing) for own in (pattern.rows, pattern.columns))
+        table = sparse.csr_array(sparse.csr_array(self.rows).T)
+        table.resize((rows.size, self.count))
+        if shifts.any():
+            table = table + sparse.csr_array((rows == columns)[:, None] * 1.0) @ sparse.csr_array(shifts[None])
+        return table, rows, columns
+
     def matrix(self, j: int) -> sparse.csr_array:
         starts, rows, columns, values, shared = self.triangles
         own, n = slice(starts[j], starts[j + 1]), self.pattern.n
@@ -188,6 +199,15 @@ def stack_of_entries(n: int, count: int, *groups: tuple[Any, Any, Any, Any]) -> 
     return ScatteredStack(
         pattern, by_matrix.indptr.astype(np.int64), by_matrix.indices, by_matrix.data, np.zeros(count)
     )
+
+
+def stack_of_table(n: int, rows: Array, columns: Array, table: sparse.csr_array, shifts: Array) -> Stack:
+    """The table has a row for each of the entries, which are sorted, and a column for each matrix."""
+    used = np.diff(table.indptr) > 0
+    pattern, by_matrix = Pattern(n, rows[used], columns[used]), table[used].T.tocsr()
+    if shifts.size * pattern.size > 2.5 * by_matrix.nnz:
+        return ScatteredStack(pattern, by_matrix.indptr.astype(np.int64), by_matrix.indices, by_matrix.data, shifts)
+    return JointStack(pattern, by_matrix.toarray(), shifts)
 
 
 def _take_shift(n: int, values: Array, diagonal: Array) -> float:

@@ -15,8 +15,6 @@ from support import dense, matrices_of
 from fomcore import load_problem
 from fomcore.files import sources
 
-SDPA = '"a remark\n2 =mDIM\n1 =nBLOCK\n{2}\n1.0 1.0\n0 1 1 1 1.0\n1 1 1 2 1.0\n'
-
 
 def load(tmp_path, name, content, **options):
     (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
@@ -66,7 +64,6 @@ def test_octaves_text(tmp_path):
 
 REFUSED = [
     (matlab({"At": np.ones((4, 1)), "b": 1, "c": np.ones((4, 1)), "K": {"s": 2}}), "SeDuMi"),
-    (SDPA, "SDPA"),
     (matlab({"X": np.ones((5, 3)), "n": 5}), r"no square matrix.*X \(5 × 3\)"),
     (matlab({"A1": MATRIX, "A2": MATRIX, "C": MATRIX}), "which of A1, A2, C.*--variable"),
     (GSET, "Gset format.*fomcore maxcut"),

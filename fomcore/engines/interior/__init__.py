@@ -1,0 +1,1 @@
+"""The general engine: a primal-dual interior-point method for any semidefinite program."""

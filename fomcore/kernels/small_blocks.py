@@ -1,0 +1,56 @@
+"""Cholesky's method on many small matrices, for which a call of LAPACK costs more than its arithmetic."""
+
+import math
+
+import numpy as np
+
+from . import Array, kernel
+
+
+@kernel(reorder=True)
+def _factorise(base: Array, change: Array, length: float, lower: Array) -> bool:
+    for i in range(base.shape[0]):
+        for j in range(i + 1):
+            products = 0.0
+            for k in range(j):
+                products += lower[i, k] * lower[j, k]
+            rest = base[i, j] + length * change[i, j] - products
+            if j < i:
+                lower[i, j] = rest / lower[j, j]
+            elif 0.0 < rest < math.inf:
+                lower[i, i] = math.sqrt(rest)
+            else:
+                return False
+    return True
+
+
+@kernel()
+def all_definite(base: Array, change: Array, length: float) -> bool:
+    """Whether the factorisation of every base + length·change runs to its end."""
+    lower = np.empty((base.shape[1], base.shape[1]))
+    for block in range(base.shape[0]):  # noqa: SIM110  (Numba has no generator expressions)
+        if not _factorise(base[block], change[block], length, lower):
+            return False
+    return True
+
+
+@kernel(reorder=True)
+def invert(matrices: Array, inverses: Array) -> bool:
+    n = matrices.shape[1]
+    lower, upper = np.empty((n, n)), np.zeros((n, n))
+    for block in range(matrices.shape[0]):
+        if not _factorise(matrices[block], matrices[block], 0.0, lower):
+            return False
+        for j in range(n):  # row j of `upper` is column j of the factor's inverse
+            for i in range(j, n):
+                rest = 1.0 if i == j else 0.0
+                for k in range(j, i):
+                    rest -= lower[i, k] * upper[j, k]
+                upper[j, i] = rest / lower[i, i]
+        for i in range(n):
+            for j in range(i + 1):
+                total = 0.0
+                for k in range(i, n):
+                    total += upper[i, k] * upper[j, k]
+                inverses[block, i, j] = inverses[block, j, i] = total
+    return True

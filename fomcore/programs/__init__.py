@@ -1,0 +1,1 @@
+"""Solving a `SemidefiniteProgram`: its candidates, their bounds, and its result."""
