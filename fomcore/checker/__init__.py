@@ -11,5 +11,7 @@ which is trusted: a bad one costs time or width, but cannot make a bound false.
 | eigenvalues, wide_sides     | both bounds on λ_max(A(x))                                   |
 | top, dense, sparse, lanczos | an upper bound on the largest eigenvalue of one matrix       |
 | designs                     | both bounds on −λ_min(Σ x_j p_j p_jᵀ)                        |
+| programs                    | both bounds on a semidefinite program, and that it has none  |
+| equalities, cones           | that an exactly feasible point lies next to a given one      |
 | functions                   | both bounds for a user's function, and for a saddle problem  |
 """

@@ -80,14 +80,17 @@ class ProgramChecker:
         """Whether the ray adds the constraints up to 0 ≥ 1, but for a defect.
 
         A ray on the boundary of the cones cannot be exact in floating point. Each sum is taken as a share of its
-        terms, and those that should vanish may be `defect` times the one that should not.
+        terms, and those that should vanish may be `defect` times the one that should not, whose terms count as
+        at least a hundredth of the ray's largest entry.
         """
         cones, point = self.program.cones, np.append(ray.values, ray.multipliers)
         if not _moderate(point):
             return False
         table = self._lagrangian[:, :-1]
         terms = abs(table) @ np.append(cones.sizes_at(ray.values), np.abs(ray.multipliers))
-        shares = table @ point / np.maximum(terms, 1e-300)
+        sums = table @ point
+        terms[-1] = max(terms[-1], np.abs(point).max(initial=0) / 100)
+        shares = sums / np.maximum(terms, 1e-300)
         is_small = np.abs(shares[:-1]).max(initial=0) + UNIT < defect * shares[-1]
         return bool(is_small) and self._cones.contains(ray.values, np.zeros(cones.size), ray.factors)
 
@@ -96,7 +99,8 @@ class ProgramChecker:
         program, cones, point = self.program, self.program.cones, np.append(ray, 0.0)
         if not _moderate(ray):
             return False
-        allowed = defect * -(program.cost @ point) / max(np.abs(program.cost) @ np.abs(point), 1e-300) - UNIT
+        size = max(np.abs(program.cost) @ np.abs(point), np.abs(point).max() / 100, 1e-300)
+        allowed = defect * -(program.cost @ point) / size - UNIT
         if (
             allowed <= 0
             or (np.abs(program.equalities @ point) > allowed * (abs(program.equalities) @ np.abs(point))).any()

@@ -20,7 +20,7 @@ from ..problems.eigenvalue import EigenvalueProblem
 from ..problems.implicit import ImplicitProblem, OuterProducts, SparsePlusConstant
 from ..problems.saddle import SaddleProblem
 from .interior.eigenvalues import fits, step_seconds
-from .interior.method import USUAL_ITERATIONS
+from .interior.method import OVERHEAD, USUAL_ITERATIONS
 
 DEAR_NEWTON_STEP = 0.01  # seconds; below it, the general engine ends before another would have settled
 NEWTON_STEPS = 40  # in a usual solve
@@ -97,7 +97,11 @@ class Task:
             return math.inf
         stored = self.problem.sparse if isinstance(self.problem, SparsePlusConstant) else self._stored
         seconds = step_seconds(stored.stack, stored.m)
-        return USUAL_ITERATIONS * seconds if seconds < LONGEST_INTERIOR_STEP and fits(stored.stack) else math.inf
+        return (
+            OVERHEAD + USUAL_ITERATIONS * seconds
+            if seconds < LONGEST_INTERIOR_STEP and fits(stored.stack)
+            else math.inf
+        )
 
     @cached_property
     def exact_oracle(self) -> Oracle:

@@ -20,7 +20,6 @@ from ..storage.rows import Table
 
 SHARE = 0.9  # of the tolerance, for the eigenvalue problem; the rest is room for moving inside the cones
 MOST_TIGHTENINGS = 2
-LEAST_BUDGET = 0.2  # seconds on a nominal machine; models of the cost are too rough to hand over sooner
 
 
 def by_special_engines(search: Search, rtol: float, atol: float, seed: int) -> Iterator[Candidate]:
@@ -71,7 +70,7 @@ class _Translation:
 
     def candidates(self) -> Iterator[Candidate]:
         oracle, bracket, tightenings = self._oracle, self._bracket, 0
-        oracle.budget = LEAST_BUDGET + usual_seconds(self._search.forms[0])
+        oracle.budget = usual_seconds(self._search.forms[0])
         with threads.favour(oracle.pool or "neither"):
             try:
                 for step in self._engine.steps(oracle, None, bracket):

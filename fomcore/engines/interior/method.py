@@ -21,6 +21,7 @@ from .forms import Form
 from .parts import Blocks, Inequalities, Part, SecondOrder
 
 USUAL_ITERATIONS, MOST_ITERATIONS = 20, 200
+OVERHEAD = 0.2  # seconds; the models of cost are too rough to hand a problem over sooner
 PATIENCE = 10  # iterations in which neither the gap nor a residual has fallen by a tenth
 REFINEMENTS = 5  # of a direction, whose errors would otherwise pile up in the residuals
 ACCURATE = 1e-12  # a residual that needs no refinement, in the scaled units
@@ -58,7 +59,7 @@ def memory_needed(form: Form) -> float:
 def usual_seconds(form: Form) -> float:
     """Of a whole solve on a nominal machine, if the data are sparse. Infinite if it does not fit in memory."""
     step = 2e-3 + 7e-10 * float((form.cones.orders.astype(float) ** 3).sum()) + form.size**3 / 3 / limits.FLOPS
-    return USUAL_ITERATIONS * step if memory.fits(memory_needed(form)) else math.inf
+    return OVERHEAD + USUAL_ITERATIONS * step if memory.fits(memory_needed(form)) else math.inf
 
 
 class InteriorPoint:
