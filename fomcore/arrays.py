@@ -39,10 +39,20 @@ def as_choice(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
+def as_plain_array(value: Any) -> Array:
+    """NumPy would turn pandas' nullable numbers into objects. Here a missing one becomes NaN."""
+    array = np.asarray(value)
+    if array.dtype.kind == "O" and hasattr(value, "iloc"):
+        dtypes = list(value.dtypes) if array.ndim == 2 else [value.dtype]
+        if all(dtype.kind in "biuf" for dtype in dtypes):
+            return value.to_numpy(dtype=float, na_value=np.nan)
+    return array
+
+
 def as_real_array(name: str, value: ArrayLike, dimensions: int, *, infinite: bool = False) -> Array:
     """A new, non-empty array of doubles, which are finite unless `infinite`."""
     try:
-        given = np.asarray(value)
+        given = as_plain_array(value)
     except ValueError as error:
         raise ValueError(f"{name} is not an array: {error}") from None
     if given.dtype.kind not in "biuf":

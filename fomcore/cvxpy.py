@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ except ImportError as error:
     raise ImportError("fomcore.cvxpy needs CVXPY 1.6 or later: install fomcore with its `cvxpy` extra") from error
 
 from .arrays import EPSILON, Array
+from .console import for_console
 from .driver import Controls
 from .problems.arrangement import Statement
 from .problems.program import SemidefiniteProgram
@@ -52,7 +53,7 @@ class Statistics:
 
     def __repr__(self) -> str:
         bounds = f"{rounded_down(self.lower)} ≤ optimum ≤ {rounded_up(self.upper)}"
-        return f"<{self.status}: {bounds}, by the {self.engine} engine>"
+        return for_console(f"<{self.status}: {bounds}, by the {self.engine} engine>")
 
 
 class Solver(ConicSolver):
@@ -108,13 +109,18 @@ class Solver(ConicSolver):
             translated if callable(callback) else callback,
             given.get("progress", verbose or None),
         )
-        statement, kept = _statement(data)
+        statement, kept, of_front = _statement(data)
         options = Options.checked(given.get("rtol"), given.get("atol"), given.get("seed", 0))
         result, message = solve_program(SemidefiniteProgram.from_statement(statement), options, controls)
         statistics = Statistics(result.status, result.engine, *_signed(result, sign), sign * result.estimate)
         if verbose:
             print(statistics, message or "", sep="\n")
-        return result, statistics, kept, float(statement.cost @ np.append(result.x, 1.0))
+        return (
+            replace(result, dual_ub=result.dual_ub @ of_front),
+            statistics,
+            kept,
+            float(statement.cost @ np.append(result.x, 1.0)),
+        )
 
     def invert(self, solution: Any, inverse_data: Any) -> Any:
         result, statistics, kept, value = solution
@@ -165,8 +171,11 @@ def _cone_duals(result: ProgramResult, constraints: list[Any]) -> Array:
     return np.concatenate([result.dual_ub, *(stack.reshape(-1) for stack in stacks)])
 
 
-def _statement(data: Any) -> tuple[Statement, Array]:
-    """Also which equalities were kept. CVXPY lists all n² entries of a block, and means its symmetric part."""
+def _statement(data: Any) -> tuple[Statement, Array, Table]:
+    """Also which equalities were kept, and the map from our other multipliers to CVXPY's.
+
+    CVXPY lists all n² entries of a block, and means its symmetric part.
+    """
     sizes, right = data[ConicSolver.DIMS], np.array(data[settings.B], float).reshape(-1)
     linear = slice(sizes.zero, sizes.zero + sizes.nonneg)
     absent = np.zeros(right.size, bool)
@@ -188,12 +197,36 @@ def _statement(data: Any) -> tuple[Statement, Array]:
     block_rows, block_columns, upper, lower = np.concatenate(places, axis=1)
     upper, lower = whole[upper], whole[lower]
     kept = ~_only_rounding(whole[: sizes.zero], upper, lower)
-    table = sparse.vstack([whole[sizes.zero : front], (upper + lower) / 2], format="csr")
+    rotation, lengths = _rotation(whole[linear.stop : front], np.array(sizes.soc, int))
+    table = sparse.vstack([whole[linear], rotation @ whole[linear.stop : front], (upper + lower) / 2], format="csr")
+    weights = np.full(rotation.shape[0], 2.0)
+    weights[np.add.outer(np.cumsum(lengths) - lengths, [0, 1])] = 1.0
+    of_front = sparse.block_diag([sparse.eye_array(sizes.nonneg), rows.scaled(rotation, weights)], "csr")
     cost = np.append(data[settings.C], data[settings.OFFSET]).astype(float)
     equalities = whole[: sizes.zero][kept]
-    return Statement(
-        cost, table, equalities, sizes.nonneg, np.array(sizes.soc, int), orders, block_rows, block_columns
-    ), kept
+    return Statement(cost, table, equalities, sizes.nonneg, lengths, orders, block_rows, block_columns), kept, of_front
+
+
+def _rotation(table: Table, lengths: Array) -> tuple[Table, Array]:
+    """From cones ‖(v, u)‖ ≤ t to our form, and their new lengths. No entry is rounded.
+
+    CVXPY writes a square or a product with t and v as the sum and the difference of two sides. Then those become p and
+    q. Otherwise both are t.
+    """
+    heads = np.cumsum(lengths) - lengths
+    t, v = table[heads], table[heads + (lengths > 1)]
+    inexact = sum(abs(total - t - sign * v) + abs(total - sign * v - t) for sign in (1, -1) for total in [t + sign * v])
+    is_product = (
+        (lengths > 1) & (rows.variable_counts(rows.tidy(t.multiply(v))) > 0) & (rows.tidy(inexact).sum(axis=1) == 0)
+    )
+    new_lengths = lengths + ~is_product
+    old, new_heads = np.arange(table.shape[0]), np.cumsum(new_lengths) - new_lengths
+    moved = old + np.repeat(np.cumsum(~is_product), lengths)
+    is_tail = old >= np.repeat(heads + 1 + is_product, lengths)
+    parts = [(moved[is_tail], old[is_tail], 1.0), (new_heads, heads, 1.0), (new_heads + 1, heads, 1.0)]
+    parts += [(new_heads[is_product] + k, heads[is_product] + 1, sign) for k, sign in enumerate((1.0, -1.0))]
+    new, old, values = map(np.concatenate, zip(*(np.broadcast_arrays(*part) for part in parts), strict=True))
+    return Table((values, (new, old)), (int(new_lengths.sum()), table.shape[0])), new_lengths
 
 
 def _only_rounding(equalities: Table, upper: Table, lower: Table) -> Array:
@@ -203,4 +236,7 @@ def _only_rounding(equalities: Table, upper: Table, lower: Table) -> Array:
     column_sizes = abs(upper).max(axis=0).toarray().reshape(-1) + abs(lower).max(axis=0).toarray().reshape(-1)
     real = rows.row_maxima(differences, np.abs(differences.data) / column_sizes[differences.indices]) > 64 * EPSILON
     noise = differences[~real & (np.diff(differences.indptr) > 0)]
-    return rows.first_copies(sparse.vstack([noise, equalities], format="csr"))[noise.shape[0] :] < noise.shape[0]
+    return (
+        rows.first_copies(sparse.vstack([noise, equalities], format="csr"), scaled_too=False)[noise.shape[0] :]
+        < noise.shape[0]
+    )

@@ -1,6 +1,7 @@
 """Graphs as the applications take them: an adjacency matrix, a NetworkX graph, or what `load_graph` returns."""
 
 import numbers
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -10,6 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from .arrays import Array
+from .console import for_console
+from .interaction import users_frame
 from .storage.inputs import Folder, as_square
 from .storage.tables import as_table, is_frame
 
@@ -24,7 +27,9 @@ class Graph:
     odometry: sparse.csr_array | None = None  # of a pose graph: its edges between consecutive poses
 
     def __repr__(self) -> str:
-        return f"<Graph: {self.description or f'{len(self.nodes):,} nodes, {self.adjacency.nnz // 2:,} edges'}>"
+        return for_console(
+            f"<Graph: {self.description or f'{len(self.nodes):,} nodes, {self.adjacency.nnz // 2:,} edges'}>"
+        )
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,10 @@ def as_edges(name: str, graph: Any, weighted: bool = True) -> Edges:
 def _from_networkx(name: str, graph: Any, weighted: bool) -> tuple[Any, list[Any]]:
     """By its interface alone, so that NetworkX need not be installed. Parallel edges add up."""
     if graph.is_directed():
-        raise ValueError(f"{name} is a directed graph; if the directions do not matter, pass graph.to_undirected()")
+        raise ValueError(
+            f"{name} is a directed graph. To add up the weights of both directions, pass "
+            "networkx.MultiGraph(list(graph.edges(data=True))); graph.to_undirected() keeps only one of the two"
+        )
     nodes = list(graph.nodes)
     position = {node: k for k, node in enumerate(nodes)}
     entries = np.empty((graph.number_of_edges(), 3))
@@ -76,6 +84,11 @@ def _from_networkx(name: str, graph: Any, weighted: bool) -> tuple[Any, list[Any
                 f"{name}: the edge {first!r} – {second!r} has the weight {weight!r}; give it a finite number, or none"
             )
         entries[k] = position[first], position[second], weight if weighted else 1
+    if not weighted and (
+        zeros := sum(isinstance(own, numbers.Real) and own == 0 for *_, own in graph.edges(data="weight"))
+    ):
+        message = f"{name}: {zeros:,} edges have the weight 0. They count as edges here, as they would not in a matrix."
+        warnings.warn(message, UserWarning, users_frame())
     listed = sparse.coo_array((entries[:, 2], entries[:, :2].T.astype(int)), (len(nodes),) * 2)
     return listed + listed.T, nodes
 

@@ -16,8 +16,8 @@ class NotEnoughMemory(MemoryError, ValueError):
 
 
 def available() -> float:
-    """Bytes that this process can still use: the least of the machine's and its containers' room."""
-    return float(min([psutil.virtual_memory().available, *_container_room()]))
+    """Bytes that this process can still use: the least of the machine's, its containers' and its own room."""
+    return float(min([psutil.virtual_memory().available, *_container_room(), *_process_room()]))
 
 
 def fits(needed: float) -> bool:
@@ -29,6 +29,14 @@ def require(needed: float, what: str) -> None:
         raise NotEnoughMemory(
             f"{what} needs {needed / 1e9:,.2f} GB of memory, but {available() / 1e9:,.2f} GB is available"
         )
+
+
+def _process_room() -> Iterator[int]:
+    """Under `ulimit -v` and `ulimit -d`, where the system has those."""
+    process = psutil.Process()
+    for name, used in (("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")):
+        if hasattr(psutil, name) and (limit := process.rlimit(getattr(psutil, name))[0]) != psutil.RLIM_INFINITY:
+            yield max(limit - getattr(process.memory_info(), used), 0)
 
 
 def _container_room() -> Iterator[int]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
+from .console import for_console
 
 CROSSED = (
     "The bounds cross, so they prove nothing: lower = {lower!r} lies above upper = {upper!r}. If you gave a function, "
@@ -124,7 +125,7 @@ class Result:
         }
 
     def __repr__(self) -> str:
-        return "\n".join(f"{name:<7} {text}" for name, text in self.summary().items())
+        return for_console("\n".join(f"{name:<7} {text}" for name, text in self.summary().items()))
 
     def _repr_html_(self) -> str:
         cell = 'style="text-align: left"'

@@ -12,6 +12,7 @@ from .arrays import Array, as_vector
 from .bracket import hint_at
 from .checker.domains import lower_bound, moved_inside
 from .checker.protocol import Minorant, Proof
+from .console import for_console
 from .engines.repair import has_far_sides, repaired
 from .engines.task import Task
 from .oracles.factor import FactorOracle
@@ -39,7 +40,7 @@ class Bounds:
         return self.upper - self.lower
 
     def __repr__(self) -> str:
-        return f"<Bounds: {rounded_down(self.lower)} ≤ optimum ≤ {rounded_up(self.upper)}>"
+        return for_console(f"<Bounds: {rounded_down(self.lower)} ≤ optimum ≤ {rounded_up(self.upper)}>")
 
 
 def verify(problem: SaddleProblem | SemidefiniteProgram, x: ArrayLike, dual: Any = None) -> Bounds:

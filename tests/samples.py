@@ -29,6 +29,14 @@ GSET = "5 3\n1 2 1\n2 3 -1.5\n4 1 2\n"
 DIMACS = "c a remark\np edge 5 3\nn 1 7\ne 1 2\ne 2 1\ne 2 3\ne 3 2\ne 4 1\ne 1 4\n"
 G2O = "".join(f"EDGE_SE2 {i} {j}  1 0 0 9 0 0 9 0 {w}\n\n" for i, j, w in ((0, 1, 2), (2, 1, 3), (0, 2, 4), (2, 0, 1)))
 EDGES = "source,target,weight\nBern,Zürich,1.5\nZürich,Chur,2.25\nChur,Sion,0.5\nSion,Bern,4\n"
+METIS = "% a remark\n4 2 1\n2 5\n1 5 4 7\n\n2 7\n"
+GML = 'graph [\n node [ id 1 label "a" ]\n node [ id 2 label "b" ]\n edge [ source 1 target 2 value 2.5 ]\n]\n'
+GRAPHML = (
+    '<?xml version="1.0"?>\n<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
+    '<key id="w" for="edge" attr.name="weight" attr.type="double"><default>3</default></key>\n'
+    '<graph edgedefault="undirected"><node id="a"/><node id="b"/>\n<edge source="a" target="b"/></graph></graphml>\n'
+)
+PAJEK = '*Vertices 4\n1 "a b"\n2 c\n*Arcs\n1 2 2.5\n*Edges\n2 3\n*Edgeslist\n4 1 3\n'
 TABLE = "id,heat,dose\n1,300.5,0.25\n2,350,1.5\n3,400,0.75\n4,300.5,2\n"
 
 
@@ -101,6 +109,10 @@ SAMPLES = {
     "G.col": (load_graph, DIMACS.encode()),
     "G.g2o": (load_graph, G2O.encode()),
     "G.csv": (load_graph, EDGES.encode()),
+    "G.graph": (load_graph, METIS.encode()),
+    "G.gml": (load_graph, GML.encode()),
+    "G.graphml": (load_graph, GRAPHML.encode()),
+    "G.net": (load_graph, PAJEK.encode()),
     "T.csv": (load_candidates, TABLE.encode()),
     "T.xlsx": (load_candidates, workbook({"runs": [["heat", "dose"], [1, 2], [3, 5]]})),
 }

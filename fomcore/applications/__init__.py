@@ -4,7 +4,14 @@ Each takes the options of `fomcore.solve`; `lower` and `upper` bracket the quant
 """
 
 from .connectivity import algebraic_connectivity, select_edges
-from .designs import e_optimal_design
+from .designs import e_optimal_design, optimal_design
 from .graphs import lovasz_theta, max_cut_bound
 
-__all__ = ["algebraic_connectivity", "e_optimal_design", "lovasz_theta", "max_cut_bound", "select_edges"]
+__all__ = [
+    "algebraic_connectivity",
+    "e_optimal_design",
+    "lovasz_theta",
+    "max_cut_bound",
+    "optimal_design",
+    "select_edges",
+]

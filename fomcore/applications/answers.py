@@ -12,10 +12,11 @@ import numpy as np
 from ..arrays import Array
 from ..bracket import DEFAULT_RTOL
 from ..interaction import users_frame
+from ..limits import Limits
 from ..methods.paper.options import OUR_METHODS
 from ..problems.eigenvalue import EigenvalueProblem
 from ..problems.saddle import SaddleProblem
-from ..result import Result
+from ..result import Result, Status
 from ..solve import solve
 
 
@@ -25,6 +26,12 @@ def after(started: float, options: dict[str, Any]) -> dict[str, Any]:
     if isinstance(limit, bool) or not isinstance(limit, numbers.Real) or not float(limit) > 0:
         return options  # `solve` names a bad one
     return options | {"time_limit": max(float(limit) - (time.perf_counter() - started), 0.0)}
+
+
+def clock_after(result: Result, options: dict[str, Any]) -> Limits:
+    """The time limit of a solve, for the search that follows it."""
+    limit = 0 if result.status == Status.INTERRUPTED else options.get("time_limit")
+    return Limits(time.perf_counter() - result.seconds, math.inf if limit is None else limit, proving=True)
 
 
 def minimise(problem: SaddleProblem, options: dict[str, Any], least: float, most: float) -> Result:

@@ -1,6 +1,5 @@
 """Make a graph as well connected as can be: the largest λ_2 of its Laplacian, over weights or over edges."""
 
-import math
 import time
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,13 +12,12 @@ from ..arrays import Array, as_integer
 from ..checker.rounding import above, gamma
 from ..domains import CappedSimplex, Domain, Simplex
 from ..graph import Edges, Graph, as_edges
-from ..limits import Limits
 from ..problems.eigenvalue import EigenvalueProblem
 from ..problems.implicit import SparsePlusConstant
-from ..result import Result, Status
+from ..result import Result
 from ..storage.inputs import SMALLEST
 from ..storage.stack import stack_of_entries
-from .answers import after, explain, known, maximise
+from .answers import after, clock_after, explain, known, maximise
 from .graphs import EdgeResult
 from .selections import select_from
 
@@ -74,8 +72,7 @@ def select_edges(candidates: Any, budget: int, fixed: Any = None, **options: Any
         problem = _negated(free, kept, domain, most)
         options = after(started, options)
         result = maximise(problem, options if m else options | {"x0": None}, above(most, gamma(len(whole.ends)) * most))
-        limit = 0 if result.status == Status.INTERRUPTED else options.get("time_limit")
-        clock = Limits(time.perf_counter() - result.seconds, math.inf if limit is None else limit, proving=True)
+        clock = clock_after(result, options)
         chosen, achieved = select_from(problem, free, kept, result.x[:m], budget, options.get("seed", 0), clock)
     return SelectionResult(
         **vars(replace(result, x=result.x[:m])), edges=free.ends, nodes=free.nodes,
@@ -133,6 +130,10 @@ def _on_the_same_nodes(candidates: Any, fixed: Any) -> tuple[Edges, Edges]:
             first, second = (graph.nodes[end] for end in graph.ends[k])
             raise ValueError(f"{name}: the edge {first!r} – {second!r} has the negative weight {graph.weights[k]:g}")
     if free.labelled and kept.labelled:
+        if isinstance(candidates, Graph) or isinstance(fixed, Graph):  # a file's 7 is text where its other labels are
+            spelt = {str(node): node for node in free.nodes}
+            if len(spelt) == len(free.nodes) and len(set(map(str, kept.nodes))) == len(kept.nodes):
+                kept = replace(kept, nodes=[spelt.get(str(node), node) for node in kept.nodes])
         position = {node: k for k, node in enumerate(dict.fromkeys([*free.nodes, *kept.nodes]))}
         moved = np.sort(np.array([position[node] for node in kept.nodes])[kept.ends], axis=1)
         return replace(free, nodes=list(position)), replace(kept, nodes=list(position), ends=moved)

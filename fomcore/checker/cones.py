@@ -32,7 +32,7 @@ class ConeChecker:
             values = values + vanishing
         if not (np.isfinite(values).all() and np.isfinite(errors).all() and (values > 1.01 * errors)[identity].all()):
             return False
-        # A congruence by powers of 2 is exact, and brings every diagonal entry and every t to between 1/2 and 2.
+        # A congruence by powers of 2 is exact, and brings every diagonal entry to between 1/2 and 2.
         roots = np.ldexp(1.0, np.clip(-(np.frexp(values)[1] // 2), -400, 400))
         scales = roots[first] * roots[second]
         roots[vanishing] = 0.0  # from here on they scale the rows of the factors
@@ -50,8 +50,10 @@ class ConeChecker:
         if not cones.heads.size:
             return True
         squares = np.square(np.abs(values[own]) + errors[own]) * (1 - cones.identity[own])
-        norms = np.sqrt(np.add.reduceat(squares, cones.heads) + UNDERFLOW)
-        return bool((norms * (1 + gamma(cones.second_order + 8.0)) <= (values - errors)[cones.heads]).all())
+        sums, least = np.add.reduceat(squares, cones.heads) + UNDERFLOW, values - errors
+        return bool(
+            (sums * (1 + gamma(cones.second_order + 10.0)) <= least[cones.heads] * least[cones.heads + 1]).all()
+        )
 
 
 class _Blocks:

@@ -96,17 +96,19 @@ class ProgramChecker:
 
     def nearly_rules_out_dual(self, ray: Array, defect: float) -> bool:
         """Likewise for a direction of x in which the cost falls. The program has no constants."""
-        program, cones, point = self.program, self.program.cones, np.append(ray, 0.0)
+        program, point = self.program, np.append(ray, 0.0)
         if not _moderate(ray):
             return False
         size = max(np.abs(program.cost) @ np.abs(point), np.abs(point).max() / 100, 1e-300)
         allowed = defect * -(program.cost @ point) / size - UNIT
-        if (
-            allowed <= 0
-            or (np.abs(program.equalities @ point) > allowed * (abs(program.equalities) @ np.abs(point))).any()
-        ):
+        return bool(allowed > 0) and self.nearly_contains(point, allowed)
+
+    def nearly_contains(self, point: Array, share: float) -> bool:
+        """Whether (x, 1) or (direction, 0) meets every constraint but for that share of its terms."""
+        program, cones = self.program, self.program.cones
+        if (np.abs(program.equalities @ point) > share * (abs(program.equalities) @ np.abs(point))).any():
             return False
-        values = program.table @ point + allowed * cones.identity * (self._sizes @ np.abs(point))
+        values = program.table @ point + share * cones.identity * (self._sizes @ np.abs(point))
         return self._cones.contains(values, np.zeros(cones.size), no_factors(cones))
 
 

@@ -5,16 +5,17 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from ..console import SPELL_OUT
 from ..files.saving import printable
 from .output import BAD_INPUT, INTERRUPTED
 from .parser import parse
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = parse(sys.argv[1:] if arguments is None else arguments)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console's code page may lack λ, or a user's label
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors=SPELL_OUT)
+    options = parse(sys.argv[1:] if arguments is None else arguments)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)

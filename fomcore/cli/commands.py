@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .. import applications, memory
+from ..applications.designs import CRITERIA, percent
 from ..applications.graphs import EdgeResult
 from ..arrays import Array, as_integer, as_number
 from ..domains import Box
@@ -23,7 +24,7 @@ from ..result import rounded_up
 from ..solve import solve as solve_problem
 from .output import FAILED, SUCCESS, bounds, check_destination, report, tell_reading
 
-SHOWN = 12  # rows of a design
+SHOWN_SHARES, SHOWN_RUNS = 12, 200  # rows of a design
 
 
 def _settings(options: Namespace) -> dict[str, Any]:
@@ -45,11 +46,22 @@ def solve(options: Namespace) -> int:
     return report(options, result, [f"problem {problem.m} matrices of size {problem.n}", str(result)], result.x)
 
 
+def _names(listed: str | None) -> list[str] | None:
+    return next(csv.reader([listed], skipinitialspace=True)) if listed else None
+
+
 def _graph(options: Namespace, file: str, variable: str | None) -> Graph:
     check_destination(options.save, [file])
     column = getattr(options, "weights", "none")  # a command without the flag needs no weights
     weights = False if column == "none" else column
-    graph = load_graph(file, format=options.format, weights=weights, header=options.header, variable=variable)
+    graph = load_graph(
+        file,
+        format=options.format,
+        weights=weights,
+        header=options.header,
+        variable=variable,
+        nodes=_names(options.nodes),
+    )
     tell_reading(options, graph.description)
     return graph
 
@@ -116,30 +128,38 @@ def select(options: Namespace) -> int:
 
 def design(options: Namespace) -> int:
     settings = _settings(options)
-    columns = next(csv.reader([options.columns], skipinitialspace=True)) if options.columns else None
     check_destination(options.save, [options.file])
-    candidates = load_candidates(options.file, columns, options.variable)
-    factors, model = candidates.factors, model_of(candidates.factors, options.model)
+    candidates = load_candidates(options.file, _names(options.columns), options.variable)
+    factors, (model, left_out) = candidates.factors, model_of(candidates.factors, options.model)
     told = f"{candidates.description}; a {options.model} model of {len(model.names)} columns"
     if options.model == "raw" and not (np.ptp(factors.values, axis=0) == 0).any():
         told += ", with no constant (--model linear adds one)"
+    if left_out:
+        told += (
+            f", without {', '.join(left_out)}, which follow from the others since the factors are shares of a mixture"
+        )
     tell_reading(options, told)
-    result = applications.e_optimal_design(model, options.runs, **settings)
+    result = applications.optimal_design(model, options.criterion, options.runs, **settings)
 
     amounts = result.x if result.counts is None else result.counts
-    used = np.flatnonzero(amounts > 1e-4 * amounts.max())
-    used = used[np.argsort(-amounts[used], kind="stable")]
-    answer = bounds(result, "the best λ_min")
+    used, shown = np.flatnonzero(amounts > 1e-4 * amounts.max()), SHOWN_SHARES if result.counts is None else SHOWN_RUNS
+    used, formula = used[np.argsort(-amounts[used], kind="stable")], CRITERIA[options.criterion]
+    answer = bounds(result, f"the best {formula}")
     if result.counts is not None:
-        answer.append(
-            f"plan    {options.runs} runs at {used.size} candidates, with λ_min = {result.achieved:.12g} for each run"
+        answer += [
+            f"plan    {options.runs} runs at {used.size} candidates, with {formula} = {result.achieved:.12g} for "
+            "each run",
+            f"so      this plan is at least {percent(result.efficiency)} as efficient as the best possible, by "
+            f"the criterion {options.criterion}",
+        ]
+    for k in used[:shown]:
+        levels = ", ".join(
+            f"{name} = {value:.12g}" for name, value in zip(factors.names, factors.values[k], strict=True)
         )
-    for k in used[:SHOWN]:
-        levels = ", ".join(f"{name} = {value:g}" for name, value in zip(factors.names, factors.values[k], strict=True))
         amount = f"share   {amounts[k]:.4f}" if result.counts is None else f"runs    {amounts[k]}"
         answer.append(f"{amount} at {candidates.label_name} {candidates.labels[k]}: {levels}")
-    if used.size > SHOWN:
-        answer.append(f"        and {used.size - SHOWN:,} more, which --save writes")
+    if used.size > shown:
+        answer.append(f"        and {used.size - shown:,} more, which --save writes")
 
     def table() -> list[Any]:
         added = {"share": result.x} | ({} if result.counts is None else {"runs": result.counts})

@@ -23,6 +23,7 @@ JSON_FORMAT = 1
 JSON_FIELDS = (
     "status", "lower", "upper", "gap", "failure_probability", "iterations", "oracle_calls", "seconds", "method",
     "engine", "oracle", "x", "nodes", "edges", "cut", "cut_weight", "selected", "counts", "achieved", "estimate",
+    "criterion", "efficiency",
 )  # fmt: skip
 MOST_FILES_TOLD = 10
 

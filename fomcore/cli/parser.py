@@ -6,6 +6,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from ..applications.designs import CRITERIA
 from ..files.candidates import MODELS
 from ..files.graphs import FORMATS
 from ..methods.paper.options import METHODS
@@ -68,13 +69,21 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     add("--fixed", metavar="FILE", help="edges that stay in any case; a g2o file brings its own")
 
     add = command(
-        commands.design, "find an E-optimal design among candidate runs",
-        "runs.csv --columns heat,dose --model quadratic --runs 12", "each candidate's share, and its runs",
+        commands.design, "find an optimal design among candidate runs",
+        "runs.csv --columns heat,dose --model quadratic --criterion D --runs 12", "each candidate's share, and "
+        "its runs",
     )  # fmt: skip
     add("file", metavar="FILE", help="a CSV, TSV or Excel table with a candidate in each row")
     add("--columns", metavar="A,B", help="the factors, by name or by number from 1 (default: all but the labels)")
     add("--model", choices=MODELS, default="raw", help="raw: the columns as they are; the others add a constant")
-    add("--runs", type=int, metavar="N", help="also deal out this many runs")
+    add(
+        "--criterion",
+        choices=tuple(CRITERIA),
+        default="E",
+        type=str.upper,
+        help="; ".join(f"{name}: {formula}" for name, formula in CRITERIA.items()),
+    )
+    add("--runs", type=int, metavar="N", help="also make a plan of this many runs")
 
     add = command(commands.reproduce, "run the paper's experiments and render the notebooks", "quick -p epsilon 1e-3")
     add("profile", nargs="?", choices=("smoke", "quick", "paper"), default="quick")
@@ -110,7 +119,10 @@ def _solving_flags(add: Add, saved: str) -> None:
 
 
 def _graph_flags(add: Add, weighted: bool = True) -> None:
-    add("file", metavar="FILE", help="a Gset, DIMACS or g2o file, an edge list, or an adjacency matrix")
+    add(
+        "file", metavar="FILE", help="an edge list, a matrix, or a Gset, DIMACS, g2o, METIS, GML, GraphML or Pajek file"
+    )
+    add("--nodes", metavar="A,B", help="an edge list's two columns of nodes, by name or from 1")
     add("--format", choices=FORMATS, help="where the file could be read in two ways")
     add("--header", action=argparse.BooleanOptionalAction, help="whether an edge list's first row names its columns")
     if weighted:

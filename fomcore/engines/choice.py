@@ -17,13 +17,13 @@ from ..oracles.factor import FactorOracle
 from ..oracles.outer import OuterOracle
 from ..oracles.protocol import Oracle
 from . import smooth_functions
-from .interior.eigenvalues import by_interior_points
+from .designs.working_sets import on_working_sets
+from .interior.eigenvalues import by_interior_points, on_groups
 from .low_rank import on_thin_factor
 from .mixing import by_mixing
 from .regions import in_regions
 from .staged import by_smoothing
 from .task import FunctionTask, Task
-from .working_sets import on_working_sets
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,12 @@ ENGINES = (
         takes=lambda task: task.structure == "diagonal entries",
         oracle=lambda task: FactorOracle(task.sparse_form, task.keep_dual, task.seed),
         steps=by_mixing,
+    ),
+    Engine(
+        "symmetry",
+        takes=lambda task: task.groups is not None,
+        oracle=lambda task: task.exact_oracle,
+        steps=on_groups,
     ),
     Engine(
         "low-rank",

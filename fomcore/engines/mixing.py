@@ -38,8 +38,9 @@ def by_mixing(oracle: FactorOracle, start: Array | None, bracket: Bracket) -> It
         yield Step(start, at_start, at_start, bracket.model)
     sweeps, momentum, planned, watch = 0, 0, FIRST_SWEEPS, GapWatch()
     caution, failed_at = 1.0, math.inf  # how far the cheap estimate has fallen short, and the gap when it last did
+    settles = False  # it costs momentum, so only once a round has gained little, as in graphs full of cliques
     while watch.idle < 3 * watch.last_gain + 1000:
-        rows.sweep(2 - DAMPING / (np.arange(momentum, momentum + planned) + DAMPING))
+        rows.sweep(_relaxations(momentum, planned, settles))
         sweeps, momentum, state = sweeps + planned, momentum + planned, rows.state()
         entries, top = oracle.entries(state.x), state.mean + caution * state.excess
         tries_proof = caution * state.excess <= PROOF_SHARE * bracket.tolerance
@@ -52,6 +53,7 @@ def by_mixing(oracle: FactorOracle, start: Array | None, bracket: Bracket) -> It
         proof_failed, gap = tries_proof, max(at_x.estimate - bracket.lower, bracket.likely_gap)
         watch.note(gap, planned if watch.steps else sweeps)
         stuck = watch.idle > 2 * watch.last_gain or (proof_failed and gap > failed_at / 2)
+        settles = settles or watch.idle > 0
         if proof_failed:
             caution, failed_at = min(max(2 * caution, gap / max(state.excess, 1e-300)), 10 * caution), gap
         if stuck or gap < SINGLE_DOWN_TO * state.mean_multiplier:
@@ -59,6 +61,14 @@ def by_mixing(oracle: FactorOracle, start: Array | None, bracket: Bracket) -> It
         if stuck and state.is_full and rows.widen():
             momentum, watch, caution, failed_at = momentum // 4, GapWatch(), 1.0, math.inf
         planned = max(FIRST_SWEEPS // 2, int(sweeps * (0.2 if gap < 10 * bracket.tolerance else 1.0)))
+
+
+def _relaxations(done: int, planned: int, settles: bool) -> Array:
+    """They rise towards 2. Rows that still swing give poor multipliers, and settle if the last half fall to 1."""
+    dampings, half = DAMPING / (np.arange(done, done + planned) + DAMPING), planned // 2
+    if settles:
+        dampings[half:] = np.geomspace(dampings[half], 1.0, planned - half)
+    return 2 - dampings
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 from .. import limits, memory
+from ..arrays import Array
 from ..checker.top import Prover
 from ..domains import ConvexSet
 from ..oracles import costs, exact
@@ -19,13 +20,13 @@ from ..problems import structure
 from ..problems.eigenvalue import EigenvalueProblem
 from ..problems.implicit import ImplicitProblem, OuterProducts, SparsePlusConstant
 from ..problems.saddle import SaddleProblem
-from .interior.eigenvalues import fits, step_seconds
-from .interior.method import OVERHEAD, USUAL_ITERATIONS
+from .groups import symmetric_groups
+from .interior.eigenvalues import first_size, usual_seconds
 
 DEAR_NEWTON_STEP = 0.01  # seconds; below it, the general engine ends before another would have settled
 NEWTON_STEPS = 40  # in a usual solve
 HAND_OVER_UP_TO = 8000  # rows, beyond which dense steps after a sparse engine would take hours
-LONGEST_INTERIOR_STEP = 60.0  # seconds
+USUAL_PASSES, WORKING_ROUNDS = 1000, 3  # in a solve on a thin factor, and in one on working sets
 DIFFERENCED_UP_TO = 500  # variables of a user's function; a Hessian takes a call for each
 Structure = Literal["outer products", "diagonal entries", "few entries", "little fill-in"]
 
@@ -96,19 +97,31 @@ class Task:
         if not (takes and self.has_general_oracle):
             return math.inf
         stored = self.problem.sparse if isinstance(self.problem, SparsePlusConstant) else self._stored
-        seconds = step_seconds(stored.stack, stored.m)
-        return (
-            OVERHEAD + USUAL_ITERATIONS * seconds
-            if seconds < LONGEST_INTERIOR_STEP and fits(stored.stack)
-            else math.inf
+        size = first_size(stored.stack.pattern.n, stored.feasible_set)
+        rounds = 1 if size == stored.m else WORKING_ROUNDS
+        return rounds * usual_seconds(stored.stack, size, stored.stack.stored_in(stored.m) * size / stored.m)
+
+    @cached_property
+    def groups(self) -> Array | None:
+        """Of variables that a symmetry exchanges, where solving for a few groups would beat a sparse engine."""
+        if self.structure not in ("few entries", "little fill-in"):
+            return None
+        stored = self.sparse_form.sparse
+        stack, domain = stored.stack, stored.feasible_set
+        rival = USUAL_PASSES * costs.block_pass(stack, min(stored.n, math.isqrt(2 * stored.m)))
+        is_quicker = usual_seconds(stack, 1, stack.stored_in(stored.m)) < rival and limits.allows(
+            5 * costs.exact_gradient(stack)
         )
+        return symmetric_groups(self.sparse_form) if is_quicker and (domain.is_box or domain.total) else None
 
     @cached_property
     def exact_oracle(self) -> Oracle:
         if self.structure is None and self.general_oracle.name == "exact":
             return self.general_oracle
         limits.checkpoint(costs.exact_gradient(self.sparse_form.sparse.stack))
-        return exact.ExactOracle(self._stored, self.keep_dual)
+        oracle = exact.ExactOracle(self._stored, self.keep_dual)
+        oracle.groups = self.groups
+        return oracle
 
     @cached_property
     def general_oracle(self) -> Oracle:

@@ -1,63 +1,90 @@
 """A table whose rows are edges: two nodes, and perhaps a weight."""
 
+import itertools
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from .graph_formats import Listed
+from .graph_formats import Listed, as_labels
 from .sources import Source, listing
-from .tables import Sheet
-from .text import Text, first_outside
+from .tables import LABEL, Sheet
+from .text import COMMENTS, Text, first_outside
 
-FIRST = re.compile(r"(source|src|from|start|head|u|i|(node|vertex|id)\W?_?(1|a|u|from))_?(node)?_?(id)?", re.I)
-SECOND = re.compile(
-    r"(target|dst|dest|destination|to|end|tail|v|j|(node|vertex|id)\W?_?(2|b|v|to))_?(node)?_?(id)?", re.I
-)
+# Headings are matched without their case, spaces and punctuation.
+NODE = "(node|vertex|id)"
+FIRST = re.compile(rf"{NODE}?(source|src|from|origin|start|head|u|i)(node|vertex)?(id)?|{NODE}(1|a)(node)?(id)?")
+SECOND = re.compile(rf"{NODE}?(target|dst|dest|destination|to|end|tail|v|j)(node|vertex)?(id)?|{NODE}(2|b)(node)?(id)?")
 WEIGHT = re.compile(r".*weight.*|w|wt|value|cost|capacity|strength|count|rating", re.I)
-TIME = re.compile(r".*(time|date|year|epoch).*|t|ts|day", re.I)
+NO_WEIGHT = re.compile(r".*(time|date|year|epoch).*|t|ts|day|key|(.*[ _]|osm|edge|link)?id", re.I)
 LEAST_TIME = 1e7  # whole numbers that are all above this look like dates or Unix times
-WHOLE = re.compile(r"0|-?[1-9][0-9]*")
+TUPLE = re.compile(r"(?<!\S)\((?:[^()\n]|\([^()\n]*+\))*+\)(?!\S)")
 OPTION = "weights= (--weights)"
 
 
-def without_attributes(text: Text) -> Text:
-    """NetworkX writes each edge's attributes as a dictionary, of which the weight is wanted."""
-    if not text.text[-200:].rstrip().endswith("}"):
+@dataclass(frozen=True)
+class EdgeOptions:
+    weights: bool | str | int | None
+    header: bool | None
+    nodes: Sequence[str | int] | None
+
+
+def from_networkx(text: Text) -> Text:
+    """NetworkX writes a tuple with a space in it, and an edge's attributes as a dictionary with the weight."""
+    first = "".join(line for _, line in text.head(1, COMMENTS))
+    if len(TUPLE.findall(first)) == 2 and first.startswith("(") and "\t" not in first:
+        text = Text(TUPLE.sub(lambda label: '"{}"'.format(label[0].replace('"', '""')), text.text))
+    if not text.text[-200:].rstrip().endswith("}") or "{" not in first:
         return text
 
     def weight(attributes: re.Match[str]) -> str:
         found = re.search(r"'weight': (?:np\.\w+\()?([^,})]+)", attributes[0])
         return found[1] if found else "1"
 
-    return Text(re.sub(r"\{.*\}(?=\s*$)", weight, text.text, flags=re.M))
+    plain = Text(re.sub(r"\{(?:\}|').*", weight, text.text))
+    if first[first.index("{") - 1] == " ":  # then nothing tells a space in a label from one between labels
+        for line in plain.lines(COMMENTS):
+            if len(line[1].split(" ")) != 3 and len(re.findall(r'"[^"]*"|[^ ]+', line[1])) != 3:
+                raise ValueError(
+                    f"line {line[0]} has {len(line[1].split()) - 1} words for its two nodes, so their labels hold "
+                    "spaces; write it again with delimiter='\\t', or as GraphML"
+                )
+    return plain
+
+
+def _headed(row: Sequence[str], side: re.Pattern[str]) -> list[int]:
+    return [k for k, name in enumerate(row) if len(name) < 50 and side.fullmatch(re.sub(r"[\W_]", "", name.lower()))]
 
 
 def names_ends(row: list[str]) -> bool:
-    return any(map(FIRST.fullmatch, row)) and any(map(SECOND.fullmatch, row))
+    return bool(_headed(row, FIRST) and _headed(row, SECOND))
 
 
-def read_edges(source: Source, sheet: Sheet, weights: bool | str | int | None, header_is_given: bool) -> Listed:
+def read_edges(source: Source, sheet: Sheet, options: EdgeOptions, two_mode: bool = False) -> Listed:
+    """With `two_mode`, the two columns number different nodes."""
+    if options.header is None and not sheet.header and sheet.columns[0].dtype == object:
+        sheet = _with_header_settled(source, sheet)
     filled = sheet.filled()
-    header = sheet.header or []
-    if len(filled) > 2 and header and not header[filled[0]]:  # a frame's index
+    if len(filled) > 2 and sheet.header and not sheet.header[filled[0]]:  # a frame's index
         filled = filled[1:]
     if len(filled) < 2:
         raise ValueError(f"an edge takes two nodes, but line {sheet.line_of(0)} has one cell; separate them by commas")
-    if names_ends(header):
-        sides = [next(k for k, name in enumerate(header) if side.fullmatch(name)) for side in (FIRST, SECOND)]
-    else:  # the first two, but a column of weights comes last
-        sides = sorted(filled, key=lambda k: len(filled) > 2 and bool(WEIGHT.fullmatch(sheet.heading(k))))[:2]
-    nodes, ends = _nodes(sheet, sides)
-    unsure = not header and not header_is_given and isinstance(nodes[0], str) and sheet.delimiter and len(ends) > 2
-    if unsure and not np.isin(ends[0], ends[1:]).any() and np.isin(ends[1], ends[2:]).any():
-        source.doubt(f"its first row {sheet.first_row} was read as an edge; if it is not, pass header=True (--header)")
+    sides = _node_columns(sheet, filled) if options.nodes is None else [sheet.find(name) for name in options.nodes]
+    if sides[0] == sides[1]:
+        raise ValueError("nodes= (--nodes) must name two different columns")
+    nodes, ends = _nodes(sheet, sides, checks_words=options.header is None)
+    if two_mode:
+        (left, first), (right, second) = (np.unique(own, return_inverse=True) for own in ends.T)
+        nodes = [*(f"left {nodes[k]}" for k in left), *(f"right {nodes[k]}" for k in right)]
+        ends = np.column_stack([first, left.size + second])
 
     others = [k for k in filled if k not in sides]
-    column = _weight_column(source, sheet, others, weights)
+    column = _weight_column(source, sheet, others, options.weights)
     source.notes.append(
-        f"nodes in columns {sheet.name(sides[0])} and {sheet.name(sides[1])}, "
+        f"{'two kinds of ' * two_mode}nodes in columns {sheet.name(sides[0])} and {sheet.name(sides[1])}, "
         + ("no weights" if column is None else f"weights in column {sheet.name(column)}")
     )
     if unused := [sheet.name(k) for k in others if k != column]:
@@ -65,7 +92,58 @@ def read_edges(source: Source, sheet: Sheet, weights: bool | str | int | None, h
     return Listed(nodes, ends, None if column is None else sheet.numbers(column))
 
 
-def _nodes(sheet: Sheet, sides: list[int]) -> tuple[list[Any], Array]:
+def _with_header_settled(source: Source, sheet: Sheet) -> Sheet:
+    """Above names, only a first row whose cells never come again can be a header."""
+    first, rest = sheet.first_row, {cell for column in sheet.columns[:2] for cell in column[1:]}
+    if len(first) < 2 or len(sheet.columns[0]) < 2 or rest & set(first[:2]) or not all(first[:2]):
+        return sheet
+    stem = first[0][:-1]
+    # Such as gene1 and gene2, where no other label begins like that.
+    is_pair = stem and stem == first[1][:-1] and first[0][-1] + first[1][-1] in ("12", "01", "ab", "AB")
+    if is_pair and not any(cell.startswith(stem) for cell in rest):
+        if stem in ("V", "X") or not any(cell[-1:].isdigit() for cell in rest):
+            source.notes.append(f"the first row, {listing(first)}, is a header")
+            header = first + [""] * (len(sheet.columns) - len(first))
+            return Sheet(
+                header, [own[1:] for own in sheet.columns], lambda row: sheet.line_of(row + 1), sheet.delimiter, first
+            )
+        raise ValueError(
+            f"its first row {first} may be a header or an edge; pass header=True (--header) or False (--no-header)"
+        )
+    second = {column[1] for column in sheet.columns[:2]}
+    if not any(map(str.isdecimal, first[:2])) and any(
+        cell in second for column in sheet.columns[:2] for cell in column[2:]
+    ):
+        source.doubt(f"its first row {first} was read as an edge; if it is not, pass header=True (--header)")
+    return sheet
+
+
+def _node_columns(sheet: Sheet, filled: list[int]) -> list[int]:
+    """Those that the headings name; or else the first two, unless others are as plausible."""
+    header = sheet.header or []
+    if names_ends(header):
+        firsts, seconds = _headed(header, FIRST), _headed(header, SECOND)
+        return [firsts[0], seconds[0]]
+    usual = sorted(filled, key=lambda k: len(filled) > 2 and bool(WEIGHT.fullmatch(sheet.heading(k))))
+    rivals = []
+    if len(usual) > 2 and header and LABEL.fullmatch(header[usual[0]]) and not WEIGHT.fullmatch(header[usual[2]]):
+        cells = sheet.columns[usual[0]].tolist()
+        if len(set(cells)) == len(cells) and not LABEL.fullmatch(header[usual[1]]):  # it may number the edges
+            rivals.append((usual[1], usual[2]))
+    if len(usual) > 2 and sheet.columns[0].dtype == object:  # the two ends of edges have names in common
+        names = {k: set(sheet.columns[k].tolist()) - {""} for k in usual[:8] if k in usual[:2] or sheet.is_text(k)}
+        if not names[usual[0]] & names[usual[1]]:
+            rivals += [(a, b) for a, b in itertools.combinations(names, 2) if b != usual[1] and names[a] & names[b]]
+    if rivals:
+        readings = [
+            f"--nodes {a + 1},{b + 1}" + f" for {sheet.name(a)} and {sheet.name(b)}" * bool(header)
+            for a, b in (rivals[0], usual[:2])
+        ]
+        raise ValueError(f"its nodes may be in two pairs of columns; pass nodes= ({readings[0]}, or {readings[1]})")
+    return usual[:2]
+
+
+def _nodes(sheet: Sheet, sides: list[int], checks_words: bool) -> tuple[list[Any], Array]:
     """Whole numbers in rising order, or names in the order in which they appear."""
     cells = np.column_stack([sheet.columns[k] for k in sides])
     if cells.dtype != object:
@@ -82,16 +160,21 @@ def _nodes(sheet: Sheet, sides: list[int]) -> tuple[list[Any], Array]:
         return (np.flatnonzero(present) + least).tolist(), (np.cumsum(present, dtype=np.int32) - 1)[ids]
     if (lacking := (cells == "").any(axis=1)).any():
         raise ValueError(f"line {sheet.line_of(lacking.argmax())} lacks one of its two nodes")
-    names: list[Any] = list(dict.fromkeys(cells.flat))
-    if whole := all(map(WHOLE.fullmatch, names)):
-        names.sort(key=int)
-    else:
+    names = list(dict.fromkeys(cells.flat))
+    nodes = labels = as_labels(names)
+    if isinstance(labels[0], int):
+        nodes = sorted(set(labels))
+    elif checks_words:
         words = [name for name in names if not re.fullmatch(r"[-+]?[0-9.]+", name)]
         if 0 < len(words) <= 2 and len(names) > 4:  # a stray header or a slip, rather than names
             row = int(np.isin(cells, words).any(axis=1).argmax())
-            raise ValueError(f"line {sheet.line_of(row)} has {words[0]!r} where all other nodes are numbers")
-    position = {name: k for k, name in enumerate(names)}
-    return list(map(int, names)) if whole else names, np.array([position[cell] for cell in cells.flat]).reshape(-1, 2)
+            raise ValueError(
+                f"line {sheet.line_of(row)} has {words[0]!r} where all other nodes are numbers; if that is a node, "
+                f"pass header={bool(sheet.header)} (--{'' if sheet.header else 'no-'}header)"
+            )
+    position = {node: k for k, node in enumerate(nodes)}
+    position = {name: position[label] for name, label in zip(names, labels, strict=True)}
+    return nodes, np.array([position[cell] for cell in cells.flat]).reshape(-1, 2)
 
 
 def _weight_column(source: Source, sheet: Sheet, others: list[int], weights: bool | str | int | None) -> int | None:
@@ -100,17 +183,22 @@ def _weight_column(source: Source, sheet: Sheet, others: list[int], weights: boo
     if weights is not None and weights is not True:
         return sheet.find(weights)
     if named := [k for k in others if WEIGHT.fullmatch(sheet.heading(k))]:
-        return named[0]
+        return min(named, key=lambda k: "weight" not in sheet.heading(k).lower())
     if not others:
         raise ValueError("it has no third column to take weights from")
     if weights is True:
         return others[0]
-    if not (numeric := [k for k in others if not sheet.is_text(k) and not TIME.fullmatch(sheet.heading(k))]):
+    if not (numeric := [k for k in others if not sheet.is_text(k) and not NO_WEIGHT.fullmatch(sheet.heading(k))]):
         return None
+    if sheet.heading(numeric[0]) and len(numeric) > 1:
+        names = listing([sheet.name(k) for k in numeric])
+        raise ValueError(f"any of its columns {names} may hold weights; pass {OPTION} with one, or with False (none)")
     values, name = sheet.numbers(numeric[0]), sheet.name(numeric[0])
     choice = f"pass {OPTION} with {name} if it holds weights, or with False (none) if not"
     if values.min() > LEAST_TIME and (values == np.floor(values)).all():
         raise ValueError(f"column {name} holds {values[0]:.0f} and the like, which may be weights or times; {choice}")
+    if not values.any():
+        raise ValueError(f"column {name} is all 0, so as weights it would leave no edge; {choice}")
     if sheet.heading(numeric[0]):
         source.doubt(f"column {name} was read as the weights; {choice}")
     return numeric[0]

@@ -14,11 +14,21 @@ from .sources import Source
 from .text import COMMENTS, Line, Text, first_outside, quoted
 from .variables import BYTES_PER_ROW
 
-NAMES = {"dimacs": "DIMACS", "g2o": "g2o", "gset": "Gset"}
+NAMES = {
+    "dimacs": "DIMACS",
+    "g2o": "g2o",
+    "gset": "Gset",
+    "metis": "METIS",
+    "gml": "GML",
+    "graphml": "GraphML",
+    "pajek": "Pajek",
+}
 DIMACS_LINE = re.compile(r"\s*(p\s+[a-z]+\s+[0-9]+\s+[0-9]+|[ea]\s+[0-9]+\s+[0-9]+(\s+\S+)?|n\s+[0-9]+\s+\S+)\s*", re.I)
 DIMACS_COMMENTS = ("c", "C", *COMMENTS)
 POSE_FIELDS = {"EDGE_SE2": 11, "EDGE_SE3:QUAT": 30}  # numbers on a line, the two ids included
 WHOLE = re.compile(r"[0-9]{1,15}")
+POSE_ID = re.compile(r"[0-9]{1,20}")  # GTSAM's keys take 64 bits
+WHOLE_LABEL = re.compile(r"(0|-?[1-9][0-9]{0,99})(\.0+)?")
 
 
 @dataclass(frozen=True)
@@ -35,8 +45,22 @@ def numbered(n: int, first: int = 1) -> list[int]:
     return list(range(first, n + first))
 
 
+def as_labels(names: Sequence[str]) -> list[Any]:
+    """Whole numbers if all are, so that a label is the same in every kind of file."""
+    whole = all(map(WHOLE_LABEL.fullmatch, names))
+    return [int(name.partition(".")[0]) for name in names] if whole else list(names)
+
+
 def recognise(text: Text) -> str | None:
     lines = [line for _, line in text.head(3, COMMENTS)]
+    if text.text[:100].lstrip().startswith("<") and "<graphml" in text.text[:100_000]:
+        return "graphml"
+    if re.match(
+        r"(?:\s*+(?:Creator|Version)\b.*+)*+\s*+graph\s*+\[", "\n".join(line for _, line in text.head(6, COMMENTS))
+    ):
+        return "gml"
+    if lines and re.match(r"\s*\*(vertices|network)\b", lines[0], re.I):
+        return "pajek"
     if lines and re.match(r"\s*(VERTEX|EDGE|PARAMS)_[A-Z]|\s*FIX [0-9]", lines[0]):
         return "g2o"
     marked = text.head(5, DIMACS_COMMENTS)
@@ -109,11 +133,11 @@ def read_g2o(source: Source, text: Text) -> Listed:
     for line in text.lines(COMMENTS):
         tag, *words = line[1].split()
         if tag in POSE_FIELDS:
-            if len(words) != POSE_FIELDS[tag] or not all(map(WHOLE.fullmatch, words[:2])):
+            if len(words) != POSE_FIELDS[tag] or not all(map(POSE_ID.fullmatch, words[:2])):
                 raise ValueError(f"{quoted(line)}, but {tag} takes two ids and {POSE_FIELDS[tag] - 2} numbers")
             pairs.append((int(words[0]), int(words[1])))
             weights.append(_precision(line, _floats(line, words, len(words))))
-        elif tag.startswith("VERTEX_SE") and words and WHOLE.fullmatch(words[0]):
+        elif tag.startswith("VERTEX_SE") and words and POSE_ID.fullmatch(words[0]):
             poses.add(int(words[0]))
         elif re.fullmatch(r"(VERTEX|EDGE|PARAMS)_[A-Z0-9_:]+|FIX", tag):
             others.add(tag)
@@ -123,8 +147,8 @@ def read_g2o(source: Source, text: Text) -> Listed:
         raise ValueError(f"it has no {' or '.join(POSE_FIELDS)} line")
     if others - {"FIX"}:
         source.doubt(f"only poses and the edges between them were read, and not {', '.join(sorted(others))}")
-    nodes = np.union1d(np.array(list(poses), np.int64), pairs)
-    return Listed(nodes.tolist(), np.searchsorted(nodes, pairs), np.array(weights))
+    position = {pose: k for k, pose in enumerate(sorted(poses.union(*pairs)))}
+    return Listed(list(position), np.array([(position[a], position[b]) for a, b in pairs]), np.array(weights))
 
 
 def _precision(line: Line, numbers: list[float]) -> float:

@@ -1,23 +1,49 @@
 """`load_graph`: one undirected graph from a file in any of the usual formats."""
 
+import re
+from collections import Counter
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, as_choice
 from ..graph import Graph
 from ..storage.inputs import as_square
-from . import graph_formats, sdpa
-from .edge_lists import names_ends, read_edges, without_attributes
-from .graph_formats import Listed, numbered
-from .matrices import SUFFIXES, open_contents, square_of
-from .sources import PathName, Source, open_one, reading
-from .tables import Sheet, read_sheet
+from . import graph_formats, metis, networks, pajek, sdpa
+from .edge_lists import EdgeOptions, from_networkx, names_ends, read_edges
+from .graph_formats import Listed, as_labels, numbered
+from .layout import read_sheet
+from .matrices import SUFFIXES, open_contents, square_of, table_among
+from .sources import PathName, Source, listing, open_one, reading
+from .tables import Sheet, counts_from
 from .text import COMMENTS, Text
 from .variables import Variable, choose
 
-FORMATS = ("gset", "dimacs", "g2o", "edges", "matrix")
-GRAPH_SUFFIXES = (*SUFFIXES, ".col", ".clq", ".g2o", ".edges", ".edgelist", ".rud", ".gr")
-READERS = {"gset": graph_formats.read_gset, "dimacs": graph_formats.read_dimacs, "g2o": graph_formats.read_g2o}
+FORMATS = ("gset", "dimacs", "g2o", "edges", "matrix", "metis", "gml", "graphml", "pajek", "two-mode")
+GRAPH_SUFFIXES = (
+    *SUFFIXES,
+    ".col",
+    ".clq",
+    ".g2o",
+    ".edges",
+    ".edgelist",
+    ".rud",
+    ".gr",
+    *metis.SUFFIXES,
+    ".gml",
+    ".graphml",
+    ".net",
+)
+READERS = {
+    "gset": graph_formats.read_gset, "dimacs": graph_formats.read_dimacs, "g2o": graph_formats.read_g2o,
+    "metis": metis.read, "pajek": pajek.read,
+}  # fmt: skip
+NAMES = graph_formats.NAMES | {
+    "edges": "an edge list",
+    "matrix": "an adjacency matrix",
+    "two-mode": "a two-mode matrix",
+}
 OPTION = "format= (--format)"
 
 
@@ -28,39 +54,81 @@ def load_graph(
     weights: bool | str | int | None = None,
     header: bool | None = None,
     variable: str | None = None,
+    nodes: Sequence[str | int] | None = None,
 ) -> Graph:
-    """The graph in a Gset, DIMACS or g2o file, an edge list, or a file with its adjacency matrix.
+    """Read an undirected graph from a file, whose format is told by its contents.
 
-    It has `adjacency`, the file's own labels in `nodes`, and a `description` of what was read. The options are
-    for files that leave something open. `format`: "gset", "dimacs", "g2o", "edges" or "matrix". `weights`: an
-    edge list's column, by name or from 1, or False for none. `header`: whether its first row names the columns.
-    `variable`: a variable, a sheet, or a member of an archive.
+    The options are for files that leave something open. An error then names the one that is needed.
+
+    Parameters
+    ----------
+    path : str or path
+    format : str, optional
+        "gset", "dimacs", "g2o", "metis", "gml", "graphml", "pajek", "edges", "matrix" or "two-mode".
+    weights : str, int or bool, optional
+        An edge list's column, by name or from 1; an attribute in GML or GraphML; or False for none.
+    header : bool, optional
+        Whether an edge list's first row names its columns.
+    variable : str, optional
+        A variable, a sheet, or a member of an archive.
+    nodes : pair of str or int, optional
+        An edge list's two columns of nodes, by name or from 1.
+
+    Returns
+    -------
+    Graph
+        With a sparse `adjacency`, the file's own labels in `nodes`, and a `description` of what was read.
+
+    Examples
+    --------
+    >>> import pathlib, fomcore
+    >>> _ = pathlib.Path("roads.csv").write_text("from,to\\nBern,Chur\\nChur,Sion\\n")
+    >>> fomcore.load_graph("roads.csv").nodes
+    ['Bern', 'Chur', 'Sion']
     """
     if format is not None:
         as_choice("format", format, FORMATS)
+    if nodes is not None and (isinstance(nodes, str) or len(nodes) != 2):
+        raise ValueError(f"nodes must name two columns, not {nodes!r}")
     source, variable = open_one(path, GRAPH_SUFFIXES, variable)
+    options = EdgeOptions(weights, header, nodes)
     with reading(source.name):
         contents = open_contents(source, variable)
         if isinstance(contents, Text):
-            kind, listed = _from_text(source, contents, format, weights, header)
+            kind, listed = _from_text(source, contents, format, options)
         else:
-            kind, listed = "matrix", _from_variables(source, contents, variable)
+            kind, listed = _from_variables(source, contents, variable, format, options)
         del contents
+        if kind != "edges":
+            is_used = isinstance(weights, bool) or kind in networks.PARSERS
+            source.ignore(
+                NAMES[kind],
+                header=header if kind not in ("matrix", "two-mode") else None,
+                nodes=nodes,
+                weights=None if is_used else weights,
+            )
         if not listed.nodes:
             raise ValueError("it has no nodes")
         if weights is False:
-            ends = listed.ends[listed.weights != 0] if kind == "matrix" else listed.ends
+            ends = listed.ends[listed.weights != 0] if kind in ("matrix", "two-mode") else listed.ends
             listed = Listed(listed.nodes, ends, None)
         adjacency = _merged(source, listed, measurements=kind == "g2o")
-    name = graph_formats.NAMES.get(kind) or {"edges": "an edge list", "matrix": "an adjacency matrix"}[kind]
-    found = f"{name}, {len(listed.nodes):,} nodes and {adjacency.nnz // 2:,} edges"
-    odometry = _odometry(adjacency, np.array(listed.nodes)) if kind == "g2o" else None
+    found = f"{NAMES[kind]}, {len(listed.nodes):,} nodes and {adjacency.nnz // 2:,} edges"
+    odometry = _odometry(adjacency, listed.nodes) if kind == "g2o" else None
     if odometry is not None:
         found += f", of which {odometry.nnz // 2:,} are odometry"
     return Graph(adjacency, listed.nodes, source.account(found), odometry)
 
 
-def _from_variables(source: Source, variables: dict[str, Variable], wanted: str | None) -> Listed:
+def _from_variables(
+    source: Source, variables: dict[str, Variable], wanted: str | None, format: str | None, options: EdgeOptions
+) -> tuple[str, Listed]:
+    if format == "edges":
+        return format, read_edges(source, table_among(source, variables, wanted), options)
+    if format not in (None, "matrix"):
+        source.ignore("a file of arrays", format=format)
+    if len(variables) == 1 and all(own.is_table and not own.order for own in variables.values()):
+        raise ValueError(f"its array is not square; if its rows are edges, pass {OPTION} 'edges'")
     names = [""] if "" in variables else choose(source, variables, wanted, None)
     if len(found := [matrix for name in names for matrix in variables[name].load()]) != 1:
         raise ValueError(f"it holds {len(found)} matrices, but a graph is one; name it with variable= (--variable)")
@@ -68,33 +136,53 @@ def _from_variables(source: Source, variables: dict[str, Variable], wanted: str 
     if name:
         source.notes.insert(0, f"variable {name}")
     from_zero = source.start(2) in (b"PK", b"\x93N")  # as NumPy counts
-    return _entries(as_square(name or "its matrix", matrix), numbered(matrix.shape[0], int(not from_zero)))
+    return "matrix", _entries(as_square(name or "its matrix", matrix), numbered(matrix.shape[0], int(not from_zero)))
 
 
 def _entries(matrix: Array, nodes: list[int] | list[str]) -> Listed:
-    listed = sparse.coo_array(matrix)
+    listed = sparse.coo_array(matrix.astype(float) if matrix.dtype == np.float16 else matrix)
     if listed.dtype.kind == "c" or not np.isfinite(listed.data).all():
         raise ValueError("the weights of a graph must be real and finite")
     return Listed(nodes, np.column_stack([listed.row, listed.col]), listed.data.astype(float))
 
 
-def _from_text(
-    source: Source, text: Text, format: str | None, weights: bool | str | int | None, header: bool | None
-) -> tuple[str, Listed]:
-    if format is None and sdpa.recognises(source, text):
+def _from_text(source: Source, text: Text, format: str | None, options: EdgeOptions) -> tuple[str, Listed]:
+    kind = format or (graph_formats.recognise(text) if options.nodes is None else "edges")
+    if kind in networks.PARSERS:
+        return kind, networks.read(source, text, kind, options.weights)
+    if format is None and metis.recognises(source, text):
+        kind = "metis"
+    elif format is None and source.suffix != ".dat" and sdpa.recognises(source, text):
         raise ValueError("it holds a semidefinite program in the SDPA format, which `fomcore solve` takes")
-    if (plain := without_attributes(text)) is not text:
-        text, format = plain, format or "edges"
-    if (kind := format or graph_formats.recognise(text)) in READERS:
+    elif format in (None, "edges") and kind in (None, "gset", "edges") and (plain := from_networkx(text)) is not text:
+        text, kind = plain, "edges"
+    if is_konect := re.match(r"% *(bip|sym|asym)\b", text.text):
+        kind = format or "edges"
+    if kind in READERS:
         return kind, READERS[kind](source, text)
-    sheet = read_sheet(source, text, names_ends if header is None else header)
+    sheet = read_sheet(source, text, names_ends if options.header is None else options.header)
     if kind is None and _has_gset_header(source, text, sheet):
         source.notes.clear()
         return "gset", graph_formats.read_gset(source, text)
+    if kind == "two-mode":
+        return kind, _two_mode(sheet)
     square = None if kind == "edges" or names_ends(sheet.header or []) else _square(sheet, wanted=kind == "matrix")
     if square is not None:
         return "matrix", square
-    return "edges", read_edges(source, sheet, weights, header is not None)
+    return "edges", read_edges(source, sheet, options, two_mode=bool(is_konect and is_konect[1] == "bip"))
+
+
+def _two_mode(sheet: Sheet) -> Listed:
+    """The rows are one kind of node, and the columns another."""
+    first, *columns = sheet.filled()
+    if not (sheet.header and columns):
+        raise ValueError("a two-mode matrix needs a heading for each column, and a name at the start of each row")
+    names = [*sheet.labels(first), *(sheet.heading(k) for k in columns)]
+    if len(set(names)) < len(names):
+        count = len(names) - len(columns)
+        names = [f"{'row' if k < count else 'column'} {name}" for k, name in enumerate(names)]
+    listed = sparse.coo_array(np.column_stack([sheet.numbers(k) for k in columns]))
+    return Listed(as_labels(names), np.column_stack([listed.row, listed.shape[0] + listed.col]), listed.data)
 
 
 def _has_gset_header(source: Source, text: Text, sheet: Sheet) -> bool:
@@ -124,6 +212,15 @@ def _square(sheet: Sheet, wanted: bool) -> Listed | None:
             raise ValueError(
                 f"it has {len(sheet.columns[0]):,} rows and {len(sheet.columns):,} columns, so is not square"
             )
+        filled = sheet.filled()
+        if (
+            sheet.header
+            and len(filled) > 3
+            and not sheet.heading(0)
+            and sheet.is_text(0)
+            and not any(map(sheet.is_text, filled[1:]))
+        ):
+            raise ValueError(f"it may be a two-mode matrix or a list of edges; pass {OPTION} 'two-mode' or 'edges'")
         return None
     matrix, labels = square
     could_be_edges = (
@@ -134,7 +231,26 @@ def _square(sheet: Sheet, wanted: bool) -> Listed | None:
             return None
         if len(matrix) < 4 and labels is None:
             raise ValueError(f"it may be an adjacency matrix or a list of edges; pass {OPTION} 'matrix' or 'edges'")
-    return _entries(matrix, labels or numbered(len(matrix)))
+    if labels is None:
+        return _entries(matrix, numbered(len(matrix)))
+    headings = [sheet.heading(k) for k in sheet.filled()[-len(labels) :]]
+    if sheet.header and not wanted and not _name_the_same_nodes(labels, headings, matrix):
+        raise ValueError(
+            f"its rows are named {listing(labels)}, but its columns {listing(headings)}; pass {OPTION} 'two-mode' if "
+            "those are other nodes, or 'matrix' if they are the same ones in the same order"
+        )
+    if len(set(labels)) < len(labels):
+        raise ValueError(f"two of its rows are named {Counter(labels).most_common(1)[0][0]!r}; give each node one name")
+    return _entries(matrix, labels)
+
+
+def _name_the_same_nodes(rows: list[str], columns: list[str], matrix: Array) -> bool:
+    """Headings may only count, be mangled as R does, or abbreviate the rows of a symmetric matrix."""
+    numbers = [re.sub(r"^[A-Za-z]", "", name) for name in columns]
+    bare = [[re.sub(r"^X(?=[0-9])|[\W_]", "", name).lower() for name in own] for own in (rows, columns)]
+    is_symmetric = np.array_equal(matrix, matrix.T)
+    is_same = bare[0] == bare[1] or sorted(rows) == sorted(columns)
+    return is_same or is_symmetric or counts_from(numbers, 0) or counts_from(numbers, 1)
 
 
 def _merged(source: Source, listed: Listed, measurements: bool) -> sparse.csr_array:
@@ -169,7 +285,8 @@ def _merged(source: Source, listed: Listed, measurements: bool) -> sparse.csr_ar
     return sparse.csr_array(upper + upper.T)
 
 
-def _odometry(adjacency: sparse.csr_array, ids: Array) -> sparse.csr_array:
-    listed = adjacency.tocoo()
-    own = np.abs(ids[listed.row] - ids[listed.col]) == 1
+def _odometry(adjacency: sparse.csr_array, ids: Sequence[int]) -> sparse.csr_array:
+    """Between poses that are neighbours in the order of their ids. GTSAM's top byte tells the robots apart."""
+    listed, robots = adjacency.tocoo(), np.array([pose >> 56 for pose in ids])
+    own = (np.abs(listed.row - listed.col) == 1) & (robots[listed.row] == robots[listed.col])
     return sparse.csr_array((listed.data[own], (listed.row[own], listed.col[own])), adjacency.shape)

@@ -9,9 +9,9 @@ from ..domains import Domain
 from ..problems.eigenvalue import EigenvalueProblem
 from ..problems.program import SemidefiniteProgram
 from . import graph_formats, sdpa
+from .layout import read_sheet
 from .matrices import SUFFIXES, open_contents, square_of
 from .sources import MissingFile, PathName, Source, listing, open_sources, reading
-from .tables import read_sheet
 from .text import Text
 from .variables import Named, Variable, choose
 

@@ -1,13 +1,15 @@
 """Write a file whole or not at all."""
 
-import csv
 import io
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+PLAIN = re.compile(r"|-?[^\W_][\w.+-]*")  # a cell that needs no quotes
+ILLEGAL = re.compile(r"[\x00-\x08\x0b-\x1f]")  # in a workbook
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
@@ -28,18 +30,35 @@ def write_whole(path: Path, content: str | bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
+def escaped(cell: str) -> str:
+    """Behind an apostrophe, a spreadsheet takes no text for a formula. `unescaped` undoes it."""
+    return f"'{cell}" if cell.lstrip("' ").startswith(FORMULA_STARTS) else cell
+
+
+def unescaped(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and escaped(cell) != cell else cell
+
+
+def as_line(cells: Sequence[str], delimiter: str) -> str:
+    """In quotes wherever a cell could pass for a comment, a rule or several cells."""
+    return (
+        delimiter.join(cell if PLAIN.fullmatch(cell) else '"{}"'.format(cell.replace('"', '""')) for cell in cells)
+        + "\n"
+    )
+
+
 def write_table(path: Path, rows: Sequence[Sequence[Any]]) -> None:
     """As a workbook, as TSV, or under any other ending as CSV. Text never becomes a formula."""
     if path.suffix.lower() == ".xlsx":
         write_whole(path, _workbook(rows))
         return
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t" if path.suffix.lower() == ".tsv" else ",", lineterminator="\n")
-    writer.writerows(
-        [f"'{c}" if isinstance(c, str) and c.lstrip(" ").startswith(FORMULA_STARTS) else c for c in row] for row in rows
+    delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
+    text = "".join(
+        as_line([escaped(cell) if isinstance(cell, str) else str(cell) for cell in row], delimiter) for row in rows
     )
-    # Without the mark, Excel takes UTF-8 for a code page.
-    write_whole(path, text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig"))
+    write_whole(
+        path, text.encode("ascii" if text.isascii() else "utf-8-sig")
+    )  # without the mark, Excel takes a code page
 
 
 def _workbook(rows: Sequence[Sequence[Any]]) -> bytes:
@@ -48,12 +67,15 @@ def _workbook(rows: Sequence[Sequence[Any]]) -> bytes:
     book, data = openpyxl.Workbook(), io.BytesIO()
     for i, row in enumerate(rows, 1):
         for j, value in enumerate(row, 1):
-            cell = book.active.cell(i, j, printable(value) if isinstance(value, str) else value)
-            cell.data_type = "s" if isinstance(value, str) else cell.data_type
+            if isinstance(value, str) or (isinstance(value, int) and abs(value) >= 10**15):  # Excel keeps 15 digits
+                text = ILLEGAL.sub(lambda found: printable(found[0]), str(value))
+                book.active.cell(i, j, escaped(text) if text.startswith("'") else text).data_type = "s"
+            else:
+                book.active.cell(i, j, value)
     book.save(data)
     return data.getvalue()
 
 
 def printable(text: str) -> str:
     """With its control characters spelt out, so that a terminal shows them instead of obeying them."""
-    return "".join(letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text)
+    return "".join(letter if letter.isprintable() or letter in "\n\xa0" else repr(letter)[1:-1] for letter in text)

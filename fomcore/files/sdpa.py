@@ -17,7 +17,7 @@ from .text import FORTRAN, Line, Text, first_outside, quoted
 SUFFIXES = (".dat-s",)
 COMMENTS = ('"', "*")
 SEPARATORS = str.maketrans(",(){}", "     ")
-NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?)(?=[\s=]|$)")
+NUMBER = re.compile(r"\s*+([-+]?(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?)(?=[\s=]|$)")
 BYTES_PER_ROW = 200  # of a block, until the program is arranged
 
 
@@ -29,8 +29,10 @@ def recognises(source: Source, text: Text) -> bool:
     if len(lines) < 5 or len(lines[0]) != 1 or len(lines[1]) != 1 or not all(lines[2:]):
         return False
     counted = all(value.is_integer() and value for value in lines[0] + lines[1] + lines[2]) and lines[0][0] > 0
-    is_column = max(map(len, lines)) == 1 and source.suffix != ".dat" and "{" not in text.text[:10_000]
-    return counted and not is_column and min(lines[1][0], 1000) == min(len(lines[2]), 1000)
+    ends_in_entry = len(_leading(text.text[-200:].strip().rpartition("\n")[2].translate(SEPARATORS))) == 5
+    is_laid_out = ends_in_entry or "{" in text.text[:10_000] or source.suffix == ".dat"
+    fits = min(lines[1][0], 1000) == min(len(lines[2]), 1000) and len(lines[3]) <= lines[0][0]
+    return counted and is_laid_out and fits and (max(map(len, lines)) > 1 or "{" in text.text[:10_000])
 
 
 def _leading(line: str) -> list[float]:

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import math
 import re
 import tarfile
 import warnings
@@ -26,6 +27,8 @@ PACKED = re.compile(r"\.(gz|bz2|xz)$", re.I)
 PROSE = re.compile(r"(read_?me|licen[cs]e|copying|citation|changelog)\b|.*\.(md|html?|pdf|png|jpe?g|bib)$", re.I)
 # What a file unpacks to may be this large in any case, and beyond that this many times the file.
 UNPACKED_FLOOR, UNPACKED_RATIO = 2**28, 200
+# Likewise for its lines, and for the cells of a table with text in it. Each costs far more time than a byte.
+LINES_FLOOR, LINES_RATIO = 2**22, 10
 MEMORY_PER_BYTE = 8  # that parsing may need
 DEEPEST = 4
 
@@ -46,6 +49,7 @@ class Source:
     leaf: str  # the file's own name, without a packer's ending
     content: Path | bytes
     notes: list[str] = field(default_factory=list)
+    most_cells: float = math.inf  # that may be split one by one
 
     @property
     def suffix(self) -> str:
@@ -75,6 +79,18 @@ class Source:
     def doubt(self, message: str) -> None:
         """For a reading that may not be the one that was meant."""
         warnings.warn(f"{self.name}: {message}", UserWarning, users_frame())
+
+    def require_cells(self, count: int, what: str) -> None:
+        if count > self.most_cells:
+            raise ValueError(
+                f"it unpacks to {count:,} {what}, above the limit of {self.most_cells:,} for a file of its size; "
+                "if that is meant, unpack it first"
+            )
+
+    def ignore(self, what: str, **options: Any) -> None:
+        """Say which of the given options do not apply."""
+        for name in (name for name, value in options.items() if value is not None):
+            self.doubt(f"{name}= (--{name}) does not apply to {what}, and was ignored")
 
     def account(self, found: str) -> str:
         return "; ".join([f"{self.name}: {found}", *self.notes])
@@ -167,6 +183,7 @@ class _Allowance:
 
     def __init__(self, packed: int) -> None:
         self._limit, self._used = max(UNPACKED_FLOOR, UNPACKED_RATIO * packed), 0
+        self.most_lines = max(LINES_FLOOR, LINES_RATIO * packed)
 
     def spend(self, size: int) -> None:
         self._used += size
@@ -208,7 +225,9 @@ def _unpack(source: Source, preferred: tuple[str, ...], allowance: _Allowance, d
     for magic, unpacker in PACKERS.items():
         if start.startswith(magic):
             with source.open() as packed, unpacker(packed) as stream:
-                inner = Source(source.name, PACKED.sub("", source.leaf), allowance.read(stream))
+                inner = Source(
+                    source.name, PACKED.sub("", source.leaf), allowance.read(stream), [], allowance.most_lines
+                )
             return _unpack(inner, preferred, allowance, depth + 1)
     with source.open() as stream:
         if start[257:262] == b"ustar":
@@ -234,7 +253,9 @@ def _members(
     sources = []
     for name in chosen:
         with opener(name) as stream:
-            member = Source(f"{archive.name}/{name}", PurePosixPath(name).name, allowance.read(stream))
+            member = Source(
+                f"{archive.name}/{name}", PurePosixPath(name).name, allowance.read(stream), [], allowance.most_lines
+            )
         sources += _unpack(member, preferred, allowance, depth + 1)
     sources[-1].notes += note
     return sources

@@ -40,6 +40,8 @@ def decode(source: Source) -> str:
         # Western text seldom has two letters beyond ASCII in a row.
         tell = source.doubt if re.search(rb"[\x80-\xff]{2}", data) else source.notes.append
         tell("it is not Unicode, and was read as Windows-1252; if names look wrong, save it as UTF-8")
+    if source.most_cells < len(text):
+        source.require_cells(max(text.count("\n"), text.count("\r")), "lines")
     if "\0" in text:
         raise ValueError("it is neither text nor a binary format that fomcore reads")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
@@ -57,7 +59,7 @@ def first_outside(indices: Array, least: float, most: float) -> int | None:
 
 class Text:
     def __init__(self, text: str) -> None:
-        self.text = text.replace("\u2212", "-")  # a typeset minus
+        self.text = re.sub("\u2212(?=[0-9.,])", "-", text) if "\u2212" in text else text  # a typeset minus
         if not text or text.isspace():
             raise ValueError("the file is empty")
 
@@ -75,7 +77,7 @@ class Text:
     def lines(self, comments: tuple[str, ...] = (), after: int = 0) -> Iterator[Line]:
         """Those that are neither blank nor comments."""
         for first, block in self._blocks(after):
-            for number, line in enumerate(block.split("\n"), first):
+            for number, line in enumerate([] if block.isspace() else block.split("\n"), first):
                 if (bare := line.strip()) and not bare.startswith(comments):
                     yield number, line
 
@@ -119,6 +121,8 @@ def _parse_plain(block: str, width: int, delimiter: str | None) -> Array | None:
 
 
 def _parse(block: str, width: int, comments: tuple[str, ...], delimiter: str | None) -> Array | None:
+    if block.isspace():
+        return np.empty((0, width))
     if len(block) > WORTH_A_KERNEL and (plain := _parse_plain(block, width, delimiter)) is not None:
         return plain
     lines = (block.translate(FORTRAN) if "d" in block or "D" in block else block).split("\n")

@@ -22,7 +22,7 @@ def sketched_gradient(stack: Stack, products: int = USUAL_PRODUCTS) -> float:
 def block_pass(stack: Stack, columns: int) -> float:
     """A product with a block of vectors, and the vector work that goes with it."""
     n = stack.pattern.n
-    return 2e-4 + 2e-10 * columns * (min(4 * stack.pattern.size, n * n / 4) + n * min(columns, 40))
+    return 2e-4 + 6e-8 * stack.count + 2e-10 * columns * (min(4 * stack.pattern.size, n * n / 4) + n * min(columns, 40))
 
 
 def newton_step_for_many(stack: Stack) -> float:

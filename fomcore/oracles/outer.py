@@ -1,6 +1,6 @@
-"""The oracle of −λ_min(Σ x_j p_j p_jᵀ), which never forms that matrix: in raw units it has lost the answer.
+"""The oracle of a design's criterion, which never forms Σ x_j p_j p_jᵀ: in raw units it has lost the answer.
 
-With q_j = Tᵀ·p_j for the problem's transform T, the eigenvalue is the largest t with Σ x_j q_j q_jᵀ ⪰ t·TᵀT.
+With q_j = Tᵀ·p_j for the problem's transform T, λ_min is the largest t with Σ x_j q_j q_jᵀ ⪰ t·TᵀT.
 """
 
 import math
@@ -14,14 +14,16 @@ from ..checker.protocol import Minorant
 from ..problems.implicit import OuterProducts
 from .protocol import Evaluation, Oracle
 
+THREADED_FROM = 40  # columns
+
 
 class OuterOracle(Oracle):
-    pool = "neither"
     checker: DesignChecker
 
     def __init__(self, problem: OuterProducts, keep_dual: bool) -> None:
         self.problem, self._keep_dual, self.checker = problem, keep_dual, DesignChecker(problem)
         self.rows = problem.points @ problem.transform
+        self.pool = "blas" if self.rows.shape[1] >= THREADED_FROM else "neither"
         self.leverage = np.einsum("ja,ja->j", self.rows, self.rows)
 
     def compute(self, x: Array, smoothing: float, order: int) -> Evaluation:
@@ -30,8 +32,13 @@ class OuterOracle(Oracle):
         return Evaluation(x, upper, 0.0, upper, upper)
 
     def rough(self, x: Array) -> Evaluation:
-        weakest = np.linalg.svd(self.problem.transform)[2][:1] if not self.problem.null.size else self.problem.null[-1:]
-        return replace(self.compute(x, math.nan, 0), tangent=self.tangent(weakest.T))
+        """With the dual point that suits equal shares."""
+        problem = self.problem
+        if problem.criterion == "E":
+            factor = (problem.null[-1:] if problem.null.size else np.linalg.svd(problem.transform)[2][:1]).T
+        else:
+            factor = problem.transform.T if problem.criterion == "A" else np.eye(len(problem.transform))
+        return replace(self.compute(x, math.nan, 0), tangent=self.tangent(factor))
 
     def tangent(self, factor: Array) -> Minorant:
         """From any W, in the basis of the q_j."""

@@ -35,6 +35,7 @@ class SpectralOracle(Oracle):
     """
 
     checker: EigenvalueChecker
+    groups: Array | None = None  # of the variables that a symmetry exchanges, if that has been found
 
     def __init__(self, problem: EigenvalueProblem, keep_dual: bool, checker: EigenvalueChecker | None = None) -> None:
         self.problem, self.stack, self.domain, self._keep_dual = problem, problem.stack, problem.feasible_set, keep_dual

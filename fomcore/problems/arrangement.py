@@ -74,10 +74,10 @@ class Arrangement:
         rows = [statement.rows[self._origin[lone] - self._front]]
         values, lengths, start = [np.sqrt(np.maximum(dual.values[lone], 0.0))], [np.ones(lone.size, int)], 0
         for batch, factor in zip(cones.batches, dual.factors, strict=True):
-            if batch.is_full or not factor.size:
-                factor = batches.roots(batch.matrices(dual.values[batch.entries]))
-            elif factor.shape[2] > batch.order:
-                factor = batches.roots(batches.grams(factor))
+            if batch.is_full or not 0 < 2 * factor.shape[2] < batch.order:  # else W is thin, and nearly all of Y
+                whole = batch.matrices(dual.values[batch.entries], batches.grams(factor) if factor.size else None)
+                used = whole.diagonal(axis1=1, axis2=2) > 0
+                factor = batches.roots(whole * used[:, None] * used[:, :, None])
             count, n, width = factor.shape
             rows.append(
                 np.repeat(self._indices[start : start + count * n].reshape(count, n), width, axis=0).reshape(-1)

@@ -1,7 +1,9 @@
 """A product of cones, and how its points are laid out as one vector of entries.
 
-The linear inequalities come first, then the second-order cones {(t, u): ‖u‖ ≤ t}, then the semidefinite blocks by
-rising order. A block lists the entries of its upper triangle that the program uses, and its whole diagonal.
+The linear inequalities come first, then the second-order cones, then the semidefinite blocks by rising order. A block
+lists the entries of its upper triangle that the program uses, and its whole diagonal. A second-order cone is held in
+its rotated form {(p, q, u): ‖u‖² ≤ p·q, p ≥ 0, q ≥ 0}. That is like a block of order 2 with a vector beside its
+diagonal, so p and q may differ by any factor, as they do where a model squares large numbers.
 """
 
 from dataclasses import dataclass
@@ -72,7 +74,7 @@ class Cones:
 
     @cached_property
     def heads(self) -> Array:
-        """The entry t of each second-order cone."""
+        """The entry p of each second-order cone."""
         return self.linear + np.cumsum(self.second_order) - self.second_order
 
     @cached_property
@@ -102,19 +104,23 @@ class Cones:
     @cached_property
     def weights(self) -> Array:
         """The inner product of two points is Σ weights·first·second."""
-        return np.append(np.ones(self.first_semidefinite), 1.0 + (self.rows != self.columns))
+        return 2.0 - self.identity
 
     @cached_property
     def identity(self) -> Array:
         identity = np.zeros(self.size)
-        identity[: self.linear] = identity[self.heads] = identity[self.diagonal] = 1.0
+        identity[: self.linear] = identity[self.heads] = identity[self.heads + 1] = identity[self.diagonal] = 1.0
         return identity
 
     @cached_property
     def diagonal_pairs(self) -> tuple[Array, Array]:
         """For each entry, the two whose geometric mean bounds it at any point of the cone."""
-        front = np.append(np.arange(self.linear), np.repeat(self.heads, self.second_order))
-        return np.append(front, self.diagonal[self.rows]), np.append(front, self.diagonal[self.columns])
+        own, heads = (
+            np.arange(self.first_semidefinite),
+            np.append(np.arange(self.linear), np.repeat(self.heads, self.second_order)),
+        )
+        first, second = (np.where(self.identity[own] > 0, own, heads + k) for k in (0, 1))
+        return np.append(first, self.diagonal[self.rows]), np.append(second, self.diagonal[self.columns])
 
     def sizes_at(self, values: Array) -> Array:
         roots = np.sqrt(np.abs(values))

@@ -63,14 +63,14 @@ class SparsePlusConstant(ImplicitProblem):
 
 
 class OuterProducts(ImplicitProblem):
-    """min over the simplex of λ_max(−Σ x_j p_j p_jᵀ), for the rows p_j of `points`.
+    """min over the simplex of λ_max(−Σ x_j p_j p_jᵀ), for the rows p_j of `points`; or of minus another criterion.
 
     points·transform has orthonormal columns, so that no work depends on the columns' units. If they are
     dependent, `transform` only scales them, and `null` holds the combinations of scaled columns that vanish.
     """
 
-    def __init__(self, points: Array) -> None:
-        self.points, (m, n) = points, points.shape
+    def __init__(self, points: Array, criterion: str = "E") -> None:
+        self.points, self.criterion, (m, n) = points, criterion, points.shape
         self.domain, self.dual_range = Simplex(m), math.log(n)
         largest = np.maximum(points.max(axis=0), -points.min(axis=0))
         for k in np.flatnonzero((largest > LARGEST) | ((largest > 0) & (largest < SMALLEST)))[:1]:
@@ -84,7 +84,17 @@ class OuterProducts(ImplicitProblem):
         self.null = axes[singular <= self.threshold]
         self.transform = np.diag(1 / lengths) if self.null.size else linalg.solve_triangular(triangle, np.eye(n))
 
+    @property
+    def smooth_form(self) -> tuple[Array | None, float]:
+        """K and c, for which the criterion is c·det(N)^(1/n) or c/tr(K·N⁻¹·Kᵀ), with N = transformᵀ·M·transform."""
+        m, n = self.points.shape
+        if self.criterion == "D":
+            return None, math.exp(-2 * float(np.log(np.abs(self.transform.diagonal())).mean()))
+        return (self.transform, float(n)) if self.criterion == "A" else (np.eye(n), float(m))
+
     @cached_property
     def explicit(self) -> EigenvalueProblem:
+        if self.criterion != "E":
+            raise ValueError(f"the criterion {self.criterion} is no eigenvalue, so it takes no other method or oracle")
         memory.require(16 * self.points.size * self.points.shape[1], "the candidates' information matrices")
         return EigenvalueProblem(np.einsum("ja,jb->jab", -self.points, self.points))

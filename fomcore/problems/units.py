@@ -114,10 +114,13 @@ class _Logarithms:
         logs, constants = self.at(shifts), np.full(self.rows, -np.inf)
         for owners in self._places[:2]:
             np.maximum.at(constants, owners[self._is_constant], logs[self._is_constant])
-        # Bounds on variables are often far off, so inequalities set the scale only where nothing else does.
+        # Bounds on variables are often far off, so inequalities set the scale only where nothing else does, and then
+        # by the least of them, unless that is mere rounding.
         others, constants, costs = constants[self._linear :], constants[constants > -np.inf], logs[self._is_cost]
         others = others[others > -np.inf]
-        shifts[-1] -= _median(others if others.size else constants)
+        shifts[-1] -= (
+            _median(others) if others.size else max(constants.min(initial=(usual := _median(constants))), usual - 40)
+        )
         shifts[self.rows - 1] -= _median(costs) / 2
         parts = logs[is_coefficient], constants - _median(constants), costs - _median(costs)
         return shifts, sum(float(np.abs(part).mean()) for part in parts if part.size)

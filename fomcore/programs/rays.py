@@ -14,6 +14,7 @@ from ..problems.conic import Dual
 # Entries below one of these shares of the largest may be what has not grown, and are tried as 0.
 THRESHOLDS = (0.0, 1e-12, 1e-8, 1e-4)
 DEFECT, STALLED_DEFECT = 1e-11, 1e-7  # that a ray may have at once, and when no step can mend it
+FEASIBLE = 1e-9  # a residual that counts as 0
 RIDGE = 1e-12  # keeps a ray inside the cones, where it has outgrown the precision of its small eigenvalues
 
 
@@ -39,8 +40,7 @@ class Rays:
     def of_contradiction(self) -> Ray | None:
         """Among the equalities alone."""
         ray = self._search.contradiction()
-        ray = replace(ray, multipliers=_cleared(ray.multipliers, 1e-8))
-        return Ray(ray, False) if self._of_feasibility.nearly_rules_out_x(ray, STALLED_DEFECT) else None
+        return self._nearly(replace(ray, multipliers=_cleared(ray.multipliers, 1e-8)))
 
     def of_infeasibility(self, dual: Dual) -> Ray | None:
         cones, size = self._cones, float(np.abs(dual.values).max(initial=1e-300))
@@ -57,6 +57,10 @@ class Rays:
 
     def _nearly(self, ray: Dual) -> Ray | None:
         return Ray(ray, False) if self._of_feasibility.nearly_rules_out_x(ray, self.defect) else None
+
+    def is_nearly_feasible(self, x: Array) -> bool:
+        points = (_cleared(x, threshold) for threshold in THRESHOLDS)
+        return any(self._of_feasibility.nearly_contains(np.append(point, 1.0), FEASIBLE) for point in points)
 
     def of_unboundedness(self, x: Array) -> Ray | None:
         """It shows that only if the program is feasible."""

@@ -20,7 +20,7 @@ from ..problems.program import SemidefiniteProgram
 from ..problems.units import units_for
 from ..result import History, ProgramResult, Status
 from .bounds import ProgramBounds
-from .rays import STALLED_DEFECT, Ray, Rays
+from .rays import FEASIBLE, STALLED_DEFECT, Ray, Rays
 from .special import by_special_engines
 
 DEFAULT_RTOL = 1e-6
@@ -30,7 +30,7 @@ ZERO_RTOL, STALLED_ZERO_RTOL = 1e-12, 1e-9
 PROOF_SHARE = 0.95  # of the tolerance
 MOST_FAILED_PROOFS = 4  # of candidates that seem close enough
 MISMATCH = 100.0  # where no point is strictly feasible, tiny residuals times huge multipliers keep the objectives apart
-FEASIBLE = 1e-9  # a residual that counts as 0
+HUGE = 1e25  # an objective, in the scaled units, that has only diverged
 DIVERGING = 1e3  # the size, in the program's scaled units, from which a point is tried as a ray
 ENDINGS = {
     Status.APPROXIMATE: "The residuals meet the tolerance, but {missing} is not proved that close. That happens where "
@@ -137,7 +137,12 @@ class _Solve:
         with closing(self._candidates()) as candidates:
             for candidate in candidates:
                 bounds.offer(candidate)
-                if self._best is None or self._shortfall(candidate) <= self._shortfall(self._best):
+                # A special engine's candidate is trusted no further once the general engine has had to follow it.
+                if (
+                    self._best is None
+                    or self._best.engine != candidate.engine
+                    or self._shortfall(candidate) <= self._shortfall(self._best)
+                ):
                     self._best = candidate
                 seems_close = self._shortfall(candidate) <= 1 or (
                     self._is_feasibility and candidate.residuals[0] <= FEASIBLE
@@ -192,11 +197,11 @@ class _Solve:
         if self._ray is None and self._best is not None and self._shortfall(self._best, MISMATCH) <= 1:
             return Status.APPROXIMATE
         feasible = self._bounds.upper < math.inf
-        if not (feasible or self._is_feasibility):
+        if not feasible:
             # Without a cost, neither a feasible point nor a contradiction is hidden behind a falling objective.
             with closing(Search(self._program.without_cost()).by_interior_points()) as candidates:
                 for candidate in candidates:
-                    if candidate.residuals[0] <= FEASIBLE and np.abs(candidate.x()).max(initial=0) < 1e6:
+                    if candidate.residuals[0] <= FEASIBLE and self._rays.is_nearly_feasible(candidate.x()):
                         feasible = True
                         self._bounds.primal.check(candidate.x())
                     if status := self._note(candidate, own):
@@ -236,10 +241,11 @@ class _Solve:
         x, dual, estimate = bounds.primal.point, bounds.dual.point, math.nan
         if best is not None:
             estimate = min(max(sum(best.objectives) / 2, bounds.lower), bounds.upper)
+            is_unproved = status in (Status.APPROXIMATE, Status.STALLED) and not self._closed
             # Short of a proof that is close, the point that seems best is of more use than an early one.
-            if x is None or (status == Status.APPROXIMATE and bounds.upper - estimate > self._tolerance_at(best)):
+            if x is None or (is_unproved and bounds.upper - estimate > self._tolerance_at(best)):
                 x = best.x()
-            if dual is None or (status == Status.APPROXIMATE and estimate - bounds.lower > self._tolerance_at(best)):
+            if dual is None or (is_unproved and estimate - bounds.lower > self._tolerance_at(best)):
                 dual = None if self._is_feasibility else best.dual()
         if self._ray is not None and status == Status.INFEASIBLE:
             dual, estimate = self._ray.point, math.inf
@@ -268,7 +274,9 @@ class _Solve:
             failure_probability=0.0,
             engine=self._engine[0],
             estimate=estimate * units.of_objective,
-            accuracy=math.inf if best is None else max(*best.residuals, best.error / max(1.0, abs(estimate))),
+            accuracy=math.inf
+            if best is None or abs(estimate) > HUGE
+            else max(*best.residuals, best.error / max(1.0, abs(estimate))),
             dual_ub=self._arrangement.front_multipliers(dual),
             dual_eq=dual.multipliers,
         )

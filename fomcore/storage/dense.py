@@ -46,3 +46,12 @@ def extend_triangle(triangle: Array, rows: Array) -> Array:
 
 def gram(factor: Array) -> Array:
     return symmetric(add_gram(None, 1.0, factor))
+
+
+def spanning_rows(rows: Array) -> Array:
+    """As many rows as there are columns, each the farthest from the span of those before it."""
+    chosen, left = [], np.einsum("ja,ja->j", rows, rows)
+    for _ in range(rows.shape[1]):
+        chosen.append(int(np.argmax(left)))
+        left -= np.square(rows @ linalg.qr(rows[chosen].T, mode="economic")[0][:, -1])
+    return np.array(chosen)

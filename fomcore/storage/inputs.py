@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .. import memory
-from ..arrays import Array
+from ..arrays import Array, as_plain_array
 from .stack import Stack, build_stack
 
 # Outside this range, the squares that norms and Lipschitz constants need leave double precision.
@@ -52,13 +52,15 @@ def as_square(name: str, matrix: Any) -> Any:
         if np.ma.is_masked(matrix):
             raise ValueError(f"{name} has masked entries; fill them first")
         try:
-            matrix = np.asarray(matrix)
+            matrix = as_plain_array(matrix)
         except ValueError:
             raise ValueError(f"{name} is not a matrix: its rows differ in length") from None
     if matrix.dtype.kind not in "biufc":
         raise TypeError(f"{name} must hold numbers, not {matrix.dtype}")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.shape[0] == 0:
         raise ValueError(f"{name} must be square and not empty, but has shape {matrix.shape}")
+    if not matrix.dtype.isnative:  # SciPy's sparse arrays take no other byte order
+        matrix = matrix.astype(matrix.dtype.newbyteorder("="))
     if matrix.shape[0] >= 2**30:
         raise ValueError(f"{name} has {matrix.shape[0]:,} rows; the limit is {2**30 - 1:,}")
     return matrix

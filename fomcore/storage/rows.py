@@ -53,12 +53,13 @@ def row_maxima(table: Table, values: Array) -> Array:
     return maxima
 
 
-def first_copies(table: Table) -> Array:
-    """For each row of a tidy table, the first row that it equals exactly, up to a sign and a power of 2."""
+def first_copies(table: Table, scaled_too: bool = True) -> Array:
+    """For each row of a tidy table, the first row that it equals exactly, up to a sign and perhaps a power of 2."""
     own, filled = np.arange(table.shape[0]), np.diff(table.indptr) > 0
     leading = np.ones(own.size)
     leading[filled] = table.data[table.indptr[:-1][filled]]
-    normal = scaled(table, np.ldexp(np.sign(leading), -np.clip(np.frexp(leading)[1], -300, 300)))
+    is_safe = scaled_too and np.abs(table.data).min(initial=1) > 1e-150  # from underflow
+    normal = scaled(table, np.ldexp(np.sign(leading), -np.clip(np.frexp(leading)[1], -300, 300) * is_safe))
     keys = normal @ np.random.default_rng(0).random(table.shape[1])
     _, first, group = np.unique(keys, return_index=True, return_inverse=True)
     first = first[group]

@@ -82,7 +82,7 @@ def test_columns_by_name_or_number_and_their_models(tmp_path):
         load(tmp_path, content)
     candidates = load(tmp_path, content, ["on", "3"])
     assert candidates.labels == ["first", "second"] and "passed over column 'yield'" in candidates.description
-    model = model_of(candidates.factors, "quadratic")
+    model = model_of(candidates.factors, "quadratic")[0]
     assert model.names == ["constant", "On", "heat", "On²", "On·heat", "heat²"]
     assert np.array_equal(model.values, [[1, 1, 3, 1, 3, 9], [1, 0, 5, 0, 0, 25]])
     with pytest.raises(ValueError, match="no column 'cold', only 'name', 'On'"):

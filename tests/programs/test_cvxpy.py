@@ -121,3 +121,30 @@ def test_statuses_options_and_other_cones():
 
 def test_fomcore_does_not_import_cvxpy():
     subprocess.run([sys.executable, "-c", "import sys, fomcore; assert 'cvxpy' not in sys.modules"], check=True)
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1, 1e6, 1e9])
+def test_squares_of_large_and_small_numbers(scale):
+    generator, x, w = np.random.default_rng(0), cp.Variable(), cp.Variable(3)
+    found = proved(cp.Problem(cp.Minimize(cp.square(x)), [x >= scale]))
+    assert found.lower <= scale**2 <= found.upper
+    found = proved(cp.Problem(cp.Minimize(cp.inv_pos(x)), [x <= scale]))
+    assert found.lower <= 1 / scale <= found.upper
+    A, b = generator.standard_normal((20, 3)), scale * generator.standard_normal(20)
+    found = proved(cp.Problem(cp.Minimize(cp.sum_squares(A @ w - b))))
+    assert found.lower <= np.linalg.lstsq(A, b)[1][0] <= found.upper
+
+
+def test_an_equality_is_not_mistaken_for_a_rounded_asymmetry():
+    t, M = cp.Variable(), np.array([[1, 0.1 + 0.2], [0.3, 1]])
+    assert proved(cp.Problem(cp.Maximize(t), [t * M + M.T >> 0, t == 1])).upper == pytest.approx(1)
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_a_cut_with_a_bound_that_binds():
+    v = cp.Variable(3)
+    cut = cp.diag(v) >> 3 * np.eye(3) - 1
+    assert cp.Problem(cp.Minimize(cp.sum(v)), [cut, v[0] <= 1]).solve(solver=Solver()) == np.inf
+    assert cp.Problem(cp.Minimize(cp.sum(v)), [cut, v[0] <= 2.5, v[0] >= 2.5]).solve(solver=Solver()) == pytest.approx(
+        12.5, 1e-5
+    )

@@ -212,3 +212,19 @@ def test_sdplibs_ill_posed_and_infeasible_programs():
         results = [solve(fomcore.load_problem(public_program(name))) for name in ("qap5", "gpp100", "infp1", "infd1")]
     assert [result.status for result in results] == ["approximate", "approximate", "infeasible", "unbounded"]
     assert [result.estimate for result in results] == pytest.approx([-436, -44.9435, np.inf, -np.inf], rel=1e-5)
+
+
+@pytest.mark.parametrize("cost", [[0, 1, 0], [1, 0, 0], [0, 0, 0]])
+def test_large_bounds_hide_no_contradiction(cost):
+    A_ub = [[-1, 0, 0], [1, 0, 0], [0, 0, 1], [0, 0, -1], [1, 0, 1]]
+    with unfinished():
+        assert solve(SemidefiniteProgram(cost, [], A_ub, [-1, 0, 1e9, 1e9, 1e9])).status == "infeasible"
+
+
+def test_nearly_parallel_equalities_and_a_tiny_coefficient():
+    with unfinished():
+        result = solve(SemidefiniteProgram([0, 1], [], A_eq=[[1, 1], [1, 1 + 2.0**-23]], b_eq=[1, 2]))
+        assert result.status != "infeasible" and result.lower <= 2**23 <= result.upper
+        assert_brackets(
+            solve(SemidefiniteProgram([0, 1], [], [[-1e50, -1e-300], [0, -1]], [0, 1], [[1e50, 0]], [0])), 0
+        )

@@ -1,6 +1,11 @@
-"""The general engine on an eigenvalue problem: the least t with t·I − A(x) ⪰ 0 and x in the domain."""
+"""The general engine on an eigenvalue problem: the least t with t·I − A(x) ⪰ 0 and x in the domain.
 
-from collections.abc import Iterator
+A step costs the cube of the number of unknowns, so x = basis·z has fewer where it can: one for each group of variables
+that a symmetry exchanges, or on a simplex only a working set, which grows until no other variable would help.
+"""
+
+import math
+from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,74 +16,125 @@ from ... import limits, memory
 from ...arrays import Array
 from ...bracket import Bracket, Step
 from ...checker.domains import moved_inside
+from ...domains import ConvexSet
 from ...oracles.spectral import SpectralOracle
 from ...problems.arrangement import Arrangement, Statement
 from ...problems.units import units_for
 from ...storage.rows import Table
 from ...storage.stack import Stack
 from ..repair import repaired
+from .method import OVERHEAD, USUAL_ITERATIONS
 from .schur import GATHER, PAIR
 from .search import Search
 
 MOST_CENTRINGS = 3  # steps that remove the slopes of free variables far more cheaply than a repair
 FAR = 1e4  # of a variable's units; a side further from the best point so far is left out
+LONGEST_STEP = 60.0  # seconds on a nominal machine
+REVIEW = 0.2  # the bounds are taken each time that the program's gap has fallen by this
 
 
-def step_seconds(stack: Stack, m: int) -> float:
-    """About, on a nominal machine."""
-    n, stored = stack.pattern.n, stack.stored_in(m)
-    assembly = min(PAIR * stored**2 / 2, m * (4 * n**3 / limits.FLOPS + GATHER * stored / 2))
-    return 2e-3 + 7e-10 * n**3 + assembly + m**3 / 3 / limits.FLOPS
+def first_size(n: int, domain: ConvexSet) -> int:
+    """Of the working set. An optimum on a simplex seldom uses more than a few variables for each row."""
+    m = domain.center.size
+    wanted = m if domain.total is None else max(6 * n, math.ceil(4 * domain.total), 500)
+    return m if m < 2 * wanted else wanted
 
 
-def fits(stack: Stack) -> bool:
-    return memory.fits(20.0 * stack.count**2 + 500.0 * stack.pattern.n**2 + 250.0 * stack.stored)
+def usual_seconds(stack: Stack, unknowns: int, stored: float) -> float:
+    """On a nominal machine, if the unknowns' matrices hold that many values. Infinite if it is out of reach."""
+    n = stack.pattern.n
+    assembly = min(PAIR * stored**2 / 2, unknowns * (4 * n**3 / limits.FLOPS + GATHER * stored / 2))
+    step = 2e-3 + 7e-10 * n**3 + assembly + unknowns**3 / 3 / limits.FLOPS
+    fits = step < LONGEST_STEP and memory.fits(20.0 * unknowns**2 + 500.0 * n**2 + 250.0 * stack.stored)
+    return OVERHEAD + USUAL_ITERATIONS * step if fits else math.inf
+
+
+def on_groups(oracle: SpectralOracle, start: Array | None, bracket: Bracket) -> Iterator[Step]:
+    basis = Table((np.ones(oracle.m), oracle.groups, np.arange(oracle.m + 1)))
+    yield from _solved(
+        oracle, basis, oracle.domain.nearest_to_origin if oracle.domain.is_box else oracle.domain.center, bracket
+    )
 
 
 def by_interior_points(oracle: SpectralOracle, start: Array | None, bracket: Bracket) -> Iterator[Step]:
-    domain = oracle.domain
-    if not (domain.is_box or domain.radius or domain.total):
+    domain, each = oracle.domain, sparse.eye_array(oracle.m, format="csc")
+    if start is None or not (domain.is_box or domain.radius or domain.total):
         return
-    limits.checkpoint(step_seconds(oracle.stack, oracle.m))
+    size, slope = first_size(oracle.n, domain), bracket.model.slope
+    working = (
+        np.union1d(np.argsort(-start, kind="stable")[: size * 2 // 3], np.argsort(slope)[: size // 3])
+        if size < oracle.m
+        else np.arange(size)
+    )
+    while (rated := (yield from _solved(oracle, Table(each[:, working]), start, bracket))) is not None:
+        slope = rated
+        others = np.setdiff1d(np.arange(oracle.m), working)
+        wanted = others[slope[others] < np.median(slope[working])]
+        working = np.union1d(working, others[np.argsort(slope[others])[: min(max(wanted.size, 1), working.size // 2)]])
+
+
+def _solved(
+    oracle: SpectralOracle, basis: Table, anchor: Array, bracket: Bracket
+) -> Generator[Step, None, Array | None]:
+    """Returns the slopes once the variables that are left out hold most of the gap."""
+    domain, is_partial, review_at, centrings = oracle.domain, basis.nnz < oracle.m, math.inf, 0
     with suppress(memory.NotEnoughMemory):
-        arrangement = Arrangement(_statement(oracle, domain.center if start is None else start))
-        units, centrings = units_for(arrangement.program), 0
+        arrangement = Arrangement(_statement(oracle, basis, anchor))
+        units = units_for(arrangement.program)
         for candidate in (search := Search(units.program())).by_interior_points():
-            x, gap = moved_inside((candidate.x() * units.of_x)[:-1], domain)[0], candidate.error * units.of_objective
-            factor = arrangement.factors(units.original_dual(candidate.dual()))[0]
+            x, gap = (
+                moved_inside(basis @ (candidate.x() * units.of_x)[:-1], domain)[0],
+                candidate.error * units.of_objective,
+            )
+            is_close = gap < max(bracket.tolerance / 2 if bracket.upper < math.inf else 0.0, 1e-9 * oracle.size_at(x))
+            centrings += (centres := is_close and candidate.residuals[1] > 1e-10 and centrings < MOST_CENTRINGS)
+            search.centre(centres)
+            if gap > review_at and not is_close:
+                continue
+            factor, review_at = arrangement.factors(units.original_dual(candidate.dual()))[0], REVIEW * gap
             factor = factor.toarray() if sparse.issparse(factor) else factor
             model = tangent = oracle.tangent(factor)
             at_x = replace(
                 oracle.evaluate(x, max(gap / oracle.n, 1e-15 * oracle.first_smoothing), order=0), tangent=tangent
             )
-            is_close = gap < max(bracket.tolerance / 2, 1e-9 * oracle.size_at(x))
-            centrings += (centres := is_close and candidate.residuals[1] > 1e-10 and centrings < MOST_CENTRINGS)
-            search.centre(centres)
-            if is_close and not centres and domain.total in (None, 1):
-                model = repaired(oracle, factor, x, min(bracket.likely_upper, at_x.estimate) - bracket.tolerance / 2)
+            if is_close and not centres and domain.total in (None, 1) and not is_partial:
+                best = min(bracket.likely_upper, at_x.estimate)
+                model = repaired(oracle, factor, x, best - bracket.tolerance / 2)
             yield Step(x, at_x, at_x, model)
+            if is_partial and max(candidate.residuals) < 1e-4:
+                whole_gap = at_x.estimate - oracle.shift - tangent.intercept - domain.linear_minimum(tangent.slope)
+                if whole_gap > 4 * gap:
+                    return tangent.slope
+    return None
 
 
-def _statement(oracle: SpectralOracle, anchor: Array) -> Statement:
-    """In the variables (x, t)."""
-    domain, m = oracle.domain, oracle.m
-    table, rows, columns = oracle.stack.by_entry(shifts=np.append(oracle.linear, np.zeros(oracle.stack.count - m)))
+def _statement(oracle: SpectralOracle, basis: Table, anchor: Array) -> Statement:
+    """In the variables (z, t)."""
+    domain, m, size = oracle.domain, oracle.m, basis.shape[1]
+    table, rows, columns = oracle.stack.by_entry(np.append(oracle.linear, np.zeros(oracle.stack.count - m)))
     table.resize((rows.size, m + 1))
-    matrix = sparse.hstack([-table[:, :m], Table((rows == columns)[:, None] * 1.0), -table[:, m:]], format="csr")
+    matrix = sparse.hstack(
+        [-table[:, :m] @ basis, Table((rows == columns)[:, None] * 1.0), -table[:, m:]], format="csr"
+    )
 
     def affine(coefficients: sparse.sparray, constants: Array) -> Table:
         return sparse.hstack([coefficients, Table((len(constants), 1)), Table(constants[:, None])], format="csr")
 
-    each, reach = sparse.eye_array(m, format="csr"), FAR * oracle.units(anchor)
-    sides, lengths, equalities = Table((0, m + 2)), np.empty(0, int), Table((0, m + 2))
+    each, reach, by_unknown = sparse.eye_array(size, format="csr"), FAR * oracle.units(anchor), sparse.csc_array(basis)
+    sides, lengths, equalities = Table((0, size + 2)), np.empty(0, int), Table((0, size + 2))
     if domain.radius is None:
+        own = by_unknown.indices[by_unknown.indptr[:-1]]  # a variable for each unknown
         low = (anchor - domain.lower < reach) | (domain.total is not None)
         high = domain.upper - anchor < reach if domain.total is None else np.full(m, domain.total > 1)
-        sides = sparse.vstack([affine(each, -domain.lower)[low], affine(-each, domain.upper)[high]], format="csr")
+        sides = sparse.vstack(
+            [affine(each, -domain.lower[own])[low[own]], affine(-each, domain.upper[own])[high[own]]], format="csr"
+        )
     elif domain.radius - np.linalg.norm(anchor - domain.center) < reach.max():
-        sides = affine(sparse.vstack([Table((1, m)), each]), np.append(domain.radius, -domain.center))
-        lengths = np.array([m + 1])
+        sides = affine(sparse.vstack([Table((2, size)), basis]), np.append([domain.radius] * 2, -domain.center))
+        lengths = np.array([m + 2])
     if domain.total is not None:
-        equalities = affine(Table(np.ones((1, m))), np.array([-domain.total]))
+        equalities = affine(Table(np.ones((1, m)) @ basis), np.array([-domain.total]))
     whole, count = sparse.vstack([sides, matrix], format="csr"), sides.shape[0] - int(lengths.sum())
-    return Statement(np.eye(1, m + 2, m)[0], whole, equalities, count, lengths, np.array([oracle.n]), rows, columns)
+    return Statement(
+        np.eye(1, size + 2, size)[0], whole, equalities, count, lengths, np.array([oracle.n]), rows, columns
+    )

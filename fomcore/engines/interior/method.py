@@ -68,7 +68,9 @@ class InteriorPoint:
     def __init__(self, form: Form) -> None:
         self._form, cones, self._table = form, form.cones, form.table[:, :-1]
         self._adjoint = rows.scaled(self._table, cones.weights).T.tocsr()
-        self._sizes = abs(self._table)
+        self._sizes, self._adjoint_sizes = (
+            rows.with_values(own, np.abs(own.data)) for own in (self._table, self._adjoint)
+        )
         self._parts, self._sides = _parts_of(form, self._table)
         self._coupling = form.coupling.toarray()
         self._is_multiplier = np.arange(form.size) >= form.variables
@@ -129,7 +131,8 @@ class InteriorPoint:
         ] = 0.0
         self._residual = self._adjoint @ y - form.cost[:-1] - self._skew(v)
         of_slacks = np.abs(self._slack_residual) / (1 + np.abs(form.offset))
-        of_costs = np.abs(self._residual) / (1 + np.abs(form.cost[:-1]))
+        terms = self._adjoint_sizes @ np.abs(y) + np.abs(self._skew(v))
+        of_costs = np.maximum(np.abs(self._residual) - 16 * EPSILON * terms, 0.0) / (1 + np.abs(form.cost[:-1]))
         by_v, by_y = form.cost[:-1] * v, form.cones.weights * form.offset * y
         objectives, residuals = [], []
         for sign, entries, unknowns in (

@@ -63,11 +63,11 @@ class _Gram:
         if 0 < dense_seconds < sparse_seconds:
             self._dense = table.toarray()
 
-    def add_to(self, matrix: Array, weights: Array, sign: float = 1.0) -> None:
+    def add_to(self, matrix: Array, weights: Array) -> None:
         if self._dense is not None:
-            matrix += add_gram(None, sign, self._dense.T * np.sqrt(weights)).T
+            matrix += add_gram(None, 1.0, self._dense.T * np.sqrt(weights)).T
         else:
-            gram = (rows.scaled(self._table, sign * weights).T @ self._table).tocoo()
+            gram = (rows.scaled(self._table, weights).T @ self._table).tocoo()
             matrix[gram.row, gram.col] += gram.data
 
 
@@ -93,61 +93,72 @@ class Inequalities(Part):
 
 
 class SecondOrder(Part):
-    """D = η²·(2·w·wᵀ − J), with J = Diag(1, −1, …, −1) and wᵀ·J·w = 1, so that D(s) = y."""
+    """Points (p, q, u) multiply like the matrices [[p, u], [u, q]], with J(p, q, u) = (q, p, −u) as their adjugate.
+
+    D(ds) = η²·(w·⟨w, ds⟩ − J(ds)), for the η and the w of determinant 1 that make D(s) = y.
+    """
 
     def __init__(self, entries: Array, table: Table, lengths: Array) -> None:
         self.entries, self._table, self._lengths, self._heads = entries, table, lengths, np.cumsum(lengths) - lengths
-        self._signs = np.full(entries.size, -1.0)
-        self._signs[self._heads] = 1.0
+        self._identity, self._swap = np.zeros(entries.size), np.arange(entries.size)
+        self._identity[self._heads] = self._identity[self._heads + 1] = 1.0
+        self._swap[self._heads], self._swap[self._heads + 1] = self._heads + 1, self._heads
         self._gram = _Gram(table)
         self.seconds = 3 * self._gram.seconds
 
-    def _sums(self, values: Array) -> Array:
-        """Over each cone, and repeated for each of its entries."""
-        return np.repeat(np.add.reduceat(values, self._heads), self._lengths)
+    def _inner(self, first: Array, second: Array) -> Array:
+        """For each cone, repeated for each of its entries."""
+        return np.repeat(np.add.reduceat((2 - self._identity) * first * second, self._heads), self._lengths)
 
-    def _head(self, point: Array) -> Array:
-        return np.repeat(point[self._heads], self._lengths)
+    def _adjugate(self, point: Array) -> Array:
+        return (2 * self._identity - 1) * point[self._swap]
 
     def _determinant(self, point: Array) -> Array:
-        head, norm = self._head(point), np.sqrt(self._sums(np.square(point) * (self._signs < 0)))
-        return (head - norm) * (np.abs(head) + norm)
+        return self._inner(point, self._adjugate(point)) / 2
+
+    def _congruent(self, w: Array, point: Array) -> Array:
+        """w·point·w, for a w of determinant 1."""
+        return w * self._inner(w, point) - self._adjugate(point)
 
     def prepare(self) -> bool:
         of_s, of_y = self._determinant(self.s), self._determinant(self.y)
         if not min(of_s.min(), of_y.min()) > 0:
             return False
         s, y = self.s / np.sqrt(of_s), self.y / np.sqrt(of_y)
-        self._w = (y + self._signs * s) / np.sqrt(2 * (1 + self._sums(s * y)))
-        self._eta, self._inverse = (of_y / of_s) ** 0.25, self._signs * self.s / of_s
+        self._w = (y + self._adjugate(s)) / np.sqrt(2 + self._inner(s, y))
+        self._eta, self._inverse = (of_y / of_s) ** 0.25, self._adjugate(self.s) / of_s
         self._middle_determinant = np.sqrt(of_s * of_y)
         return True
 
     def add_schur(self, matrix: Array) -> None:
-        squares, size = np.square(self._eta), self.entries.size
-        self._gram.add_to(matrix, squares * (self._signs < 0))
-        self._gram.add_to(matrix, squares * (self._signs > 0), -1.0)
-        vectors = Table((self._eta * self._w, np.arange(size), np.append(self._heads, size)), (self._heads.size, size))
-        _Gram(vectors @ self._table).add_to(matrix, np.full(self._heads.size, 2.0))
+        squares, size, heads = np.square(self._eta), self.entries.size, self._heads
+        self._gram.add_to(matrix, 2 * squares * (1 - self._identity))
+        crossed = (rows.scaled(self._table[heads], squares[heads]).T @ self._table[heads + 1]).tocoo()
+        matrix[crossed.row, crossed.col] -= crossed.data
+        matrix[crossed.col, crossed.row] -= crossed.data
+        weighted = (2 - self._identity) * self._eta * self._w
+        vectors = Table((weighted, np.arange(size), np.append(heads, size)), (heads.size, size))
+        _Gram(vectors @ self._table).add_to(matrix, np.ones(heads.size))
 
     def response(self, ds: Array) -> Array:
-        return np.square(self._eta) * (2 * self._w * self._sums(self._w * ds) - self._signs * ds)
-
-    def _root(self, point: Array, w: Array) -> Array:
-        """The square root of 2·w·wᵀ − J, times the point."""
-        inner = self._sums(w * point)
-        return np.where(self._signs > 0, inner, point + w * (self._head(point) + inner) / (1 + self._head(w)))
+        return np.square(self._eta) * self._congruent(self._w, ds)
 
     def aim(self, target: float, ds: Array, dy: Array) -> Array:
-        is_head, w, eta = self._signs > 0, self._w, self._eta
-        middle, first, second = eta * self._root(self.s, w), self._root(ds, w), self._root(dy, self._signs * w)
-        product = np.where(is_head, self._sums(first * second), self._head(first) * second + self._head(second) * first)
-        head = self._sums(self._signs * middle * product) / self._middle_determinant
-        quotient = np.where(is_head, head, (product - head * middle) / self._head(middle))
-        return target * self._inverse - self.y - eta * self._root(quotient, w)
+        """In the scaling where s and y are both `middle`, the second-order term solves a Lyapunov equation."""
+        one, inner = self._identity, self._inner
+        root = (self._w + one) / np.sqrt(inner(self._w, one) + 2)
+        middle = self._eta * self._congruent(root, self.s)
+        first, second = self._congruent(root, ds), self._congruent(self._adjugate(root), dy)
+        product = (
+            inner(first, one) * second + inner(second, one) * first - inner(first, self._adjugate(second)) * one
+        ) / 2
+        trace, own_trace = inner(self._adjugate(middle), product) / self._middle_determinant, inner(middle, one)
+        quotient = (2 * product - trace * middle + (own_trace * trace - inner(product, one)) * one) / own_trace
+        return target * self._inverse - self.y - self._eta * self._congruent(root, quotient)
 
     def contains(self, point: Array, change: Array, length: float) -> bool:
-        return bool(self._determinant(point + length * change).min() > 0)
+        moved = point + length * change
+        return bool(min(moved[self._heads].min(), self._determinant(moved).min()) > 0)
 
 
 class Blocks(Part):

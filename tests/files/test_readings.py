@@ -1,0 +1,272 @@
+"""Files from other programs come back as they were written, and what is ambiguous is asked about."""
+
+import contextlib
+import gzip
+import io
+import re
+import subprocess
+import sys
+import warnings
+
+import igraph
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+from samples import GML, GRAPHML, METIS, PAJEK, workbook
+
+import fomcore
+from fomcore import cli, load_graph
+from fomcore.applications import lovasz_theta, max_cut_bound, select_edges
+from fomcore.files.candidates import load_candidates, model_of
+
+AWKWARD = [
+    "@ann",
+    "#tag",
+    "%5",
+    "=1+2",
+    "-x",
+    "'@y",
+    "New\xa0York",
+    "a b",
+    "a,b",
+    "a;b",
+    "Zoë",
+    "007",
+    "NA",
+    "Total",
+    "<&>",
+    "λ",
+]
+
+
+def weighted_edges(graph):
+    if not isinstance(graph, nx.Graph):
+        listed = graph.adjacency.tocoo()
+        return {
+            frozenset((graph.nodes[i], graph.nodes[j])): w for i, j, w in zip(*listed.coords, listed.data, strict=True)
+        }
+    return {frozenset((a, b)): w for a, b, w in graph.edges(data="weight", default=1.0)}
+
+
+def random_graph(seed, labels):
+    generator = np.random.default_rng(seed)
+    graph = nx.relabel_nodes(nx.connected_watts_strogatz_graph(len(labels), 4, 0.3, seed=seed), dict(enumerate(labels)))
+    nx.set_edge_attributes(graph, {edge: int(generator.integers(1, 99)) / 8 for edge in graph.edges}, "weight")
+    return graph
+
+
+def as_igraph(graph):
+    other = igraph.Graph.from_networkx(graph, vertex_attr_hashable="name")
+    other.vs["name"] = list(map(str, other.vs["name"]))
+    return other
+
+
+def in_any_order(graph):
+    return nx.to_pandas_adjacency(graph).sample(frac=1, axis=1, random_state=0)
+
+
+WRITERS = {
+    "networkx.gml": nx.write_gml,
+    "networkx.graphml": nx.write_graphml_xml,
+    "networkx.net": nx.write_pajek,
+    "igraph.graphml": lambda graph, file: as_igraph(graph).write_graphml(file),
+    "igraph.gml": lambda graph, file: as_igraph(graph).write_gml(file),
+    "igraph.net": lambda graph, file: as_igraph(graph).write_pajek(file),
+    "edges.csv": lambda graph, file: nx.to_pandas_edgelist(graph).to_csv(file),
+    "quoted.tsv": lambda graph, file: nx.to_pandas_edgelist(graph).to_csv(file, sep="\t", index=False, quoting=2),
+    "matrix.csv": lambda graph, file: in_any_order(graph).to_csv(file, quoting=2),
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize("seed", range(4))
+def test_what_libraries_write_comes_back(tmp_path, name, seed):
+    plain = [label for label in AWKWARD if label != "'@y"]  # in a table, that is how a formula is kept from acting
+    labels = [plain, [f"gene {k}" for k in range(9)], list(range(3, 30, 3)), [2**62 + k for k in range(7)]][seed]
+    graph = random_graph(seed, labels)
+    WRITERS[name](graph, str(tmp_path / name))
+    with warnings.catch_warnings(action="error"):
+        found = weighted_edges(load_graph(tmp_path / name))
+    assert found == weighted_edges(nx.relabel_nodes(graph, str) if name == "matrix.csv" else graph)
+
+
+def test_edge_lists_and_matrices_of_networkx_and_scipy(tmp_path):
+    grid, file = nx.grid_2d_graph(3, 4), tmp_path / "graph"
+    for data in (True, False):
+        nx.write_edgelist(grid, file, data=data)
+        assert weighted_edges(load_graph(file)) == weighted_edges(nx.relabel_nodes(grid, str))
+    spaced = random_graph(0, [f"Ann {k}" for k in range(6)])
+    nx.write_edgelist(spaced, file, delimiter="\t")
+    assert weighted_edges(load_graph(file)) == weighted_edges(spaced)
+    nx.write_edgelist(spaced, file)
+    with pytest.raises(ValueError, match="labels hold spaces"):
+        load_graph(file)
+    graph = random_graph(1, list(range(1, 9)))
+    scipy.io.mmwrite(tmp_path / "a.mtx", nx.to_scipy_sparse_array(graph, range(1, 9)))
+    assert weighted_edges(load_graph(tmp_path / "a.mtx")) == weighted_edges(graph)
+    np.save(tmp_path / "big.npy", nx.to_numpy_array(graph, range(1, 9)).astype(">f8"))
+    assert load_graph(tmp_path / "big.npy").adjacency.sum() == 2 * graph.size("weight")
+    np.save(tmp_path / "edges.npy", list(graph.edges))
+    assert load_graph(tmp_path / "edges.npy", format="edges").adjacency.nnz == 2 * graph.size()
+
+
+@pytest.mark.parametrize("ending", ["csv", "tsv", "xlsx", "txt"])
+@pytest.mark.parametrize(
+    "labels", [AWKWARD, [2**62 + k for k in range(7)], ['say "no"', "x|y", "---", "1.0", "TRUE", "+1"]]
+)
+def test_saved_labels_read_back_and_are_no_formulas(tmp_path, ending, labels):
+    graph, saved = random_graph(0, labels), tmp_path / f"saved.{ending}"
+    nx.write_graphml_xml(graph, tmp_path / "g.graphml")
+    assert cli.main(["select", str(tmp_path / "g.graphml"), "--budget", str(graph.size()), "--save", str(saved)]) == 0
+    assert weighted_edges(load_graph(saved)) == weighted_edges(graph)
+    if ending != "xlsx":
+        assert not re.search(r'(?m)(^|[,\t])"?[=+@-]', saved.read_text("utf-8-sig"))
+
+
+READ = {
+    "weighted.graph": (METIS, {(1, 2): 5, (2, 4): 7}),
+    "ring.graph": ("3 3\n2 3\n1 3\n1 2\n", {(1, 2): 1, (2, 3): 1, (1, 3): 1}),
+    "ragged": ("3 2\n2\n1 3\n2\n", {(1, 2): 1, (2, 3): 1}),
+    "g.gml": (GML, {("a", "b"): 2.5}),
+    "g.xml": (GRAPHML, {("a", "b"): 3}),
+    "g.net": (PAJEK, {("a b", "c"): 2.5, ("c", "3"): 1, ("4", "a b"): 1, ("4", "3"): 1}),
+    "out.konect": ("% bip unweighted\n1 1\n2 1\n", {("left 1", "right 1"): 1, ("left 2", "right 1"): 1}),
+    "ids.csv": ("Link ID,From Node,To Node\n7,1,2\n8,2,3\n", {(1, 2): 1, (2, 3): 1}),
+    "key.csv": ("u,v,key\n1,2,0\n2,3,0\n", {(1, 2): 1, (2, 3): 1}),
+    "floats.csv": ("from,to,kind\n1.0,2,x\n2.0,3,y\n", {(1, 2): 1, (2, 3): 1}),
+    "notes.csv": ('from,to,note\na,b,"x;y"\nb,c,"p;q"\n', {("a", "b"): 1, ("b", "c"): 1}),
+    "genes.txt": ("geneA geneB\nAnn Bob\nBob Cy\n", {("Ann", "Bob"): 1, ("Bob", "Cy"): 1}),
+    "write.csv": ('"","V1","V2"\n"1","a","b"\n"2","b","c"\n', {("a", "b"): 1, ("b", "c"): 1}),
+    "write.table": ('"from" "to"\n"1" "a" "b"\n"2" "b" "c"\n', {("a", "b"): 1, ("b", "c"): 1}),
+    "matrix.table": ('"a" "b" "c"\n"a" 0 2 0\n"b" 2 0 1\n"c" 0 1 0\n', {("a", "b"): 2, ("b", "c"): 1}),
+}
+
+
+@pytest.mark.parametrize("name", READ)
+@pytest.mark.parametrize(("encoding", "ending"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r")])
+def test_files_with_one_plausible_reading(tmp_path, name, encoding, ending):
+    text, edges = READ[name]
+    (tmp_path / name).write_bytes(text.replace("\n", ending).encode(encoding))
+    assert weighted_edges(load_graph(tmp_path / name)) == {frozenset(pair): w for pair, w in edges.items()}
+
+
+ASKED = [
+    ("id,a,b\n1,x,y\n2,y,z\n", "--nodes 2,3", 3),
+    ("A pp B\nB pp C\nC pd A\n", "--nodes 1,3", 3),
+    ("from,to,miles,lanes\n1,2,3,4\n2,3,5,6\n", "--weights miles", 3),
+    ("1 2 0\n2 3 0\n3 4 0\n1 4 0\n1 3 0\n", "--weights none", 4),
+    (",x,y\nAnn,1,1\nBob,0,1\n", "--format two-mode", 4),
+    (",x,y,z\nAnn,1,1,0\nBob,0,1,1\n", "--format two-mode", 5),
+    ("3 3\n2 3\n1 3\n1 2\n", "--format metis", 3),
+    ("p1 p2\nq1 q2\nq2 q3\n", "--header", 3),
+]
+
+
+@pytest.mark.parametrize(("text", "option", "count"), ASKED, ids=[row[1] for row in ASKED])
+def test_a_question_names_the_option_that_settles_it(tmp_path, capsys, text, option, count):
+    (file := tmp_path / "graph").write_text(text)
+    assert cli.main(["maxcut", str(file)]) == 2
+    asked = capsys.readouterr().err
+    assert all(word in asked for word in option.split())
+    assert cli.main(["maxcut", str(file), *option.split()]) == 0 and f" {count} nodes" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "told"),
+    [
+        ("g", "digraph G {\n a -> b\n}\n", "Graphviz DOT"),
+        ("g.xml", '<?xml version="1.0"?>\n<gexf version="1.2">', "GEXF"),
+        ("g.sif", "A pp B\n", "SIF"),
+        ("g", '{"nodes": []}', "JSON"),
+        ("g.graphml", GRAPHML.replace("\n", '\n<!DOCTYPE g [<!ENTITY e SYSTEM "other.txt">]>', 1), "XML entities"),
+    ],
+)
+def test_other_formats_and_entities_are_refused_by_name(tmp_path, name, text, told):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(ValueError, match=told):
+        load_graph(tmp_path / name)
+
+
+TABLES = {
+    "notes.xlsx": workbook({"runs": [["heat", "dose"], [300, 1, "redo"], [350, 2], [400, 1, "late"]]}),
+    "all notes.csv": b"heat,dose\n300,1,a\n350,2,b\n400,1,c\n",
+    "r.tsv": b"heat\tdose\n1\t300\t1\n2\t350\t2\n3\t400\t1\n",
+    "r.csv": b'"","heat","dose"\n"1",300,1\n"2",350,2\n"3",400,1\n',
+    "order.csv": b"Obs,RunOrder,heat,dose\n1,3,300,1\n2,1,350,2\n3,2,400,1\n",
+    "summary.csv": b"run,heat,dose\na,300,1\nb,350,2\nc,400,1\nMean,350,1.3\nStd Dev,50,0.6\n",
+    "percent.csv": b"% heat,dose\n300,1\n350,2\n400,1\n",
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*summary")
+@pytest.mark.parametrize("name", TABLES)
+def test_headings_stay_above_their_columns(tmp_path, name):
+    (tmp_path / name).write_bytes(TABLES[name])
+    factors = load_candidates(tmp_path / name).factors
+    assert [own.strip("% ") for own in factors.names] == ["heat", "dose"]
+    assert factors.values.tolist() == [[300, 1], [350, 2], [400, 1]]
+
+
+def test_a_mixture_gets_scheffes_model(tmp_path):
+    shares = np.array([(a, b, 6 - a - b) for a in range(7) for b in range(7 - a)]) / 6
+    pd.DataFrame(100 * shares, columns=list("abc")).round(1).to_csv(tmp_path / "m.csv", index=False)
+    model, left_out = model_of(load_candidates(tmp_path / "m.csv").factors, "quadratic")
+    assert model.names == ["a", "b", "c", "a·b", "a·c", "b·c"] and left_out == ["constant", "a²", "b²", "c²"]
+
+
+def test_poses_with_long_and_skipping_ids(tmp_path):
+    ids = [(ord("x") << 56) + k for k in (0, 3, 7, 8)]
+    pairs = [(0, 1), (1, 2), (2, 3), (0, 3)]
+    (tmp_path / "p.g2o").write_text("".join(f"EDGE_SE2 {ids[a]} {ids[b]} 1 0 0 1 0 0 1 0 5\n" for a, b in pairs))
+    graph = load_graph(tmp_path / "p.g2o")
+    assert graph.nodes == ids and graph.odometry.nnz == 6
+
+
+def test_a_label_is_the_same_node_in_every_kind_of_file(tmp_path):
+    (tmp_path / "fixed.csv").write_text(",0,1,2\n0,0,1,0\n1,1,0,1\n2,0,1,0\n")
+    (tmp_path / "more.csv").write_text("source,target\n0,2\n2,hub\n")
+    assert len(select_edges(load_graph(tmp_path / "more.csv"), 2, load_graph(tmp_path / "fixed.csv")).nodes) == 4
+
+
+def test_an_option_that_does_not_apply_is_named(tmp_path):
+    (tmp_path / "g.net").write_text(PAJEK)
+    for option in ({"variable": "A"}, {"weights": "length"}, {"header": True}):
+        with pytest.warns(UserWarning, match=f"--{next(iter(option))}.*does not apply"):
+            load_graph(tmp_path / "g.net", **option)
+
+
+def test_objects():
+    frame = pd.DataFrame([[0, 2], [2, 0]]).convert_dtypes()
+    assert fomcore.solve(fomcore.EigenvalueProblem([frame])).upper == pytest.approx(max_cut_bound(frame).upper, 1e-3)
+    with pytest.warns(UserWarning, match="weight 0.*count as edges"):
+        lovasz_theta(nx.Graph([(0, 1, {"weight": 0})]))
+    graph = nx.DiGraph([(0, 1, {"weight": 2}), (1, 0, {"weight": 3})])
+    with pytest.raises(ValueError, match="directed") as caught:
+        max_cut_bound(graph)
+    advised = eval(re.search(r"networkx\..*\)\)\)", str(caught.value))[0], {"networkx": nx, "graph": graph})
+    assert max_cut_bound(advised).cut_weight == 5
+
+
+def test_a_console_without_greek():
+    with contextlib.redirect_stdout(console := io.TextIOWrapper(io.BytesIO(), "cp1252")):
+        print(fomcore.applications.e_optimal_design([[1.0]], runs=1))
+        with pytest.raises(SystemExit):
+            cli.main(["--help"])
+    console.seek(0)
+    assert "lambda_min" in console.read()
+
+
+def test_too_many_packed_lines_and_a_very_long_cell(tmp_path):
+    (tmp_path / "lines.gz").write_bytes(gzip.compress(b"a b\n" + b"\n" * 5_000_000))
+    with pytest.raises(ValueError, match="5,000,001 lines, above the limit"):
+        load_graph(tmp_path / "lines.gz")
+    (tmp_path / "long.csv").write_text(f"from,to\na,{'1' * 100_000}x\nb,a\n")
+    assert len(load_graph(tmp_path / "long.csv").nodes) == 3
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit -v")
+def test_the_memory_check_sees_the_process_limit():
+    code = "from fomcore import memory; import resource; resource.setrlimit(resource.RLIMIT_AS, (2**32,) * 2); "
+    subprocess.run([sys.executable, "-c", code + "assert memory.available() < 2**32"], check=True)
