@@ -5,6 +5,7 @@ channels:
 dependencies:
   - python=3.11  # Binder needs one minor version; any later one works too
   - h5py>=3.11
+  - networkx>=3.3
   - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1
@@ -13,6 +14,7 @@ dependencies:
   - scipy>=1.16
   - threadpoolctl>=3.5
   - tqdm>=4.66
+  - cvxpy>=1.6
   - ipykernel>=6.29
   - ipywidgets>=8.1
   - jupyterlab>=4.2
@@ -21,7 +23,6 @@ dependencies:
   - matplotlib>=3.9
   - mdit-py-plugins>=0.4
   - nbformat>=5.10
-  - networkx>=3.3
   - pandas>=2.2.2
   - papermill>=2.6
   - pygments>=2.17

@@ -4,7 +4,21 @@ import argparse
 import importlib
 import os
 
-NAMES = ("iteration", "kernels", "startup", "host", "reading", "large", "graphs", "peers")
+NAMES = (
+    "iteration",
+    "kernels",
+    "startup",
+    "host",
+    "reading",
+    "large",
+    "graphs",
+    "peers",
+    "programs",
+    "models",
+    "families",
+    "plans",
+    "scaling",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Run on an otherwise idle machine.")

@@ -37,6 +37,16 @@ def median_run(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
     return sorted((timed(work) for _ in range(repeats)), key=lambda run: run[0])[repeats // 2]
 
 
+def repeated(work: Callable[[], Any], warm_up: bool = False) -> tuple[float, Any]:
+    """The median of as many runs as fit into about a second, up to 15. A run to `warm_up` loads the kernels."""
+    runs = [timed(work)]
+    if warm_up:
+        runs = [timed(work)]
+    while len(runs) < 15 and sum(seconds for seconds, _ in runs) + runs[-1][0] < 1:
+        runs.append(timed(work))
+    return sorted(runs, key=lambda run: run[0])[len(runs) // 2]
+
+
 def peak_bytes() -> float:
     """Of this process. The system's own count would include the parent that it was started from."""
     with suppress(OSError):

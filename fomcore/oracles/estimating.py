@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..checker.eigenvalues import EigenvalueChecker
 from ..checker.protocol import Minorant
 from ..problems.implicit import SparsePlusConstant
+from . import costs
 from .protocol import Evaluation
 from .spectral import SpectralOracle
 
@@ -29,6 +30,9 @@ class EstimatingOracle(SpectralOracle):
         self.generator = np.random.default_rng(seed)
         self.pool = "numba" if self.stack.pattern.size > 2e5 and not self.stack.pattern.is_dense else "neither"
         self.proves_often = self.checker.prover.is_quick
+
+    def charge(self, columns: int) -> None:
+        self.work += costs.block_pass(self.stack, columns)
 
     def action(self, entries: Array) -> Callable[[Array], Array]:
         """W → A·W, with the constant."""

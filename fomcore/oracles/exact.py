@@ -52,7 +52,6 @@ class ExactOracle(SpectralOracle):
         limits.checkpoint(self._seconds * (2 if order == 2 else 1))
         started = time.perf_counter()
         evaluation = self._decompose(x, smoothing, order)
-        self.work += costs.exact_gradient(self.stack) * (min(evaluation.newton_cost, 1e6) if order == 2 else 1.0)
         if order == 1:  # the cap keeps compilation out of it
             self._seconds = min(time.perf_counter() - started, 4 * costs.exact_gradient(self.stack))
         return evaluation

@@ -11,7 +11,6 @@ from ..checker.protocol import Minorant
 from ..domains.simplex import ScaledSimplex
 from ..problems.eigenvalue import EigenvalueProblem
 from ..storage.medians import typical_size
-from . import costs
 from .density import Density
 from .protocol import Evaluation, Oracle
 
@@ -48,8 +47,7 @@ class SpectralOracle(Oracle):
         self.first_smoothing = self._smoothing_at(typical)
 
     def charge(self, columns: int) -> None:
-        """For a pass over a block of that width."""
-        self.work += costs.block_pass(self.stack, columns)
+        """For a pass over a block of that width. Only the oracles of the sparse engines keep to a budget."""
 
     def rescaled(self) -> tuple[ScaledSimplex, float] | None:
         if self.domain.total != 1 or not LEAST_SIZE < self.sizes.min() < self.sizes.max() / UNEVEN:

@@ -19,7 +19,7 @@ from .study import STORED_ONLY
 
 NOTEBOOKS = (
     "overview", "method", "table1", "figure1", "table2", "open_questions", "today", "your_problem", "graphs",
-    "benchmarks", "references",
+    "your_model", "benchmarks", "references",
 )  # fmt: skip
 KERNEL = "fomcore-reproduce"
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"

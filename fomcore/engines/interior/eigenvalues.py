@@ -22,8 +22,9 @@ from ...problems.arrangement import Arrangement, Statement
 from ...problems.units import units_for
 from ...storage.rows import Table
 from ...storage.stack import Stack
-from ..repair import repaired
-from .method import OVERHEAD, USUAL_ITERATIONS
+from ..regions import in_regions
+from ..repair import has_far_sides, repaired
+from .method import budget_for
 from .schur import GATHER, PAIR
 from .search import Search
 
@@ -46,13 +47,17 @@ def usual_seconds(stack: Stack, unknowns: int, stored: float) -> float:
     assembly = min(PAIR * stored**2 / 2, unknowns * (4 * n**3 / limits.FLOPS + GATHER * stored / 2))
     step = 2e-3 + 7e-10 * n**3 + assembly + unknowns**3 / 3 / limits.FLOPS
     fits = step < LONGEST_STEP and memory.fits(20.0 * unknowns**2 + 500.0 * n**2 + 250.0 * stack.stored)
-    return OVERHEAD + USUAL_ITERATIONS * step if fits else math.inf
+    return budget_for(step) if fits else math.inf
 
 
 def on_groups(oracle: SpectralOracle, start: Array | None, bracket: Bracket) -> Iterator[Step]:
     basis = Table((np.ones(oracle.m), oracle.groups, np.arange(oracle.m + 1)))
     yield from _solved(
-        oracle, basis, oracle.domain.nearest_to_origin if oracle.domain.is_box else oracle.domain.center, bracket
+        oracle,
+        oracle.domain,
+        basis,
+        oracle.domain.nearest_to_origin if oracle.domain.is_box else oracle.domain.center,
+        bracket,
     )
 
 
@@ -66,20 +71,26 @@ def by_interior_points(oracle: SpectralOracle, start: Array | None, bracket: Bra
         if size < oracle.m
         else np.arange(size)
     )
-    while (rated := (yield from _solved(oracle, Table(each[:, working]), start, bracket))) is not None:
+    while (rated := (yield from _solved(oracle, domain, Table(each[:, working]), start, bracket))) is not None:
         slope = rated
         others = np.setdiff1d(np.arange(oracle.m), working)
         wanted = others[slope[others] < np.median(slope[working])]
         working = np.union1d(working, others[np.argsort(slope[others])[: min(max(wanted.size, 1), working.size // 2)]])
+    if has_far_sides(oracle, start):  # where no Y is strictly feasible, x drifts off unless near sides hold it
+        yield from in_regions(_in_region, oracle, start, bracket)
+
+
+def _in_region(oracle: SpectralOracle, region: ConvexSet, start: Array | None, bracket: Bracket) -> Iterator[Step]:
+    yield from _solved(oracle, region, sparse.eye_array(oracle.m, format="csr"), region.center, bracket)
 
 
 def _solved(
-    oracle: SpectralOracle, basis: Table, anchor: Array, bracket: Bracket
+    oracle: SpectralOracle, domain: ConvexSet, basis: Table, anchor: Array, bracket: Bracket
 ) -> Generator[Step, None, Array | None]:
     """Returns the slopes once the variables that are left out hold most of the gap."""
-    domain, is_partial, review_at, centrings = oracle.domain, basis.nnz < oracle.m, math.inf, 0
+    is_partial, review_at, centrings = basis.nnz < oracle.m, math.inf, 0
     with suppress(memory.NotEnoughMemory):
-        arrangement = Arrangement(_statement(oracle, basis, anchor))
+        arrangement = Arrangement(_statement(oracle, domain, basis, anchor))
         units = units_for(arrangement.program)
         for candidate in (search := Search(units.program())).by_interior_points():
             x, gap = (
@@ -97,7 +108,9 @@ def _solved(
             at_x = replace(
                 oracle.evaluate(x, max(gap / oracle.n, 1e-15 * oracle.first_smoothing), order=0), tangent=tangent
             )
-            if is_close and not centres and domain.total in (None, 1) and not is_partial:
+            # Unless a side is far off, further steps narrow the bounds more cheaply than a repair does.
+            needs_repair = is_close and not centres and (has_far_sides(oracle, x) or gap < bracket.tolerance / 30)
+            if needs_repair and domain.total in (None, 1) and not is_partial and domain is oracle.domain:
                 best = min(bracket.likely_upper, at_x.estimate)
                 model = repaired(oracle, factor, x, best - bracket.tolerance / 2)
             yield Step(x, at_x, at_x, model)
@@ -108,9 +121,9 @@ def _solved(
     return None
 
 
-def _statement(oracle: SpectralOracle, basis: Table, anchor: Array) -> Statement:
+def _statement(oracle: SpectralOracle, domain: ConvexSet, basis: Table, anchor: Array) -> Statement:
     """In the variables (z, t)."""
-    domain, m, size = oracle.domain, oracle.m, basis.shape[1]
+    m, size = oracle.m, basis.shape[1]
     table, rows, columns = oracle.stack.by_entry(np.append(oracle.linear, np.zeros(oracle.stack.count - m)))
     table.resize((rows.size, m + 1))
     matrix = sparse.hstack(

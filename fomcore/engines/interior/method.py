@@ -20,8 +20,7 @@ from ..stalls import GapWatch
 from .forms import Form
 from .parts import Blocks, Inequalities, Part, SecondOrder
 
-USUAL_ITERATIONS, MOST_ITERATIONS = 20, 200
-OVERHEAD = 0.2  # seconds; the models of cost are too rough to hand a problem over sooner
+MOST_ITERATIONS = 200  # a usual solve takes 10 to 40
 PATIENCE = 10  # iterations in which neither the gap nor a residual has fallen by a tenth
 REFINEMENTS = 5  # of a direction, whose errors would otherwise pile up in the residuals
 ACCURATE = 1e-12  # a residual that needs no refinement, in the scaled units
@@ -56,10 +55,18 @@ def memory_needed(form: Form) -> float:
     )
 
 
+def budget_for(step: float) -> float:
+    """The work that another engine may do before this one takes over, from the seconds of a step.
+
+    It is half of a usual solve, and a little more since the models of cost are rough.
+    """
+    return 0.25 + 10 * step
+
+
 def usual_seconds(form: Form) -> float:
-    """Of a whole solve on a nominal machine, if the data are sparse. Infinite if it does not fit in memory."""
+    """As `budget_for` counts them, if the data are sparse. Infinite if it does not fit in memory."""
     step = 2e-3 + 7e-10 * float((form.cones.orders.astype(float) ** 3).sum()) + form.size**3 / 3 / limits.FLOPS
-    return OVERHEAD + USUAL_ITERATIONS * step if memory.fits(memory_needed(form)) else math.inf
+    return budget_for(step) if memory.fits(memory_needed(form)) else math.inf
 
 
 class InteriorPoint:

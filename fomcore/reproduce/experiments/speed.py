@@ -25,21 +25,21 @@ FAMILIES = ("paper", "gaussian")
 ACCURACY_SIZE = 200
 
 
-def _stored(name: str) -> dict[str, Any]:
+def stored(name: str) -> dict[str, Any]:
     path = ROOT / "benchmarks" / "results" / f"{name}.json"
     return json.loads(path.read_text(encoding="utf-8")) if path.exists() else {"rows": []}
 
 
-def _table(name: str, caption: str, header: list[str], rows: list[list[str]]) -> Table:
+def table(name: str, caption: str, header: list[str], rows: list[list[str]]) -> Table:
     if rows:
-        stored = _stored(name)
-        machine = ", ".join(stored[part] for part in ("processor", "blas") if part in stored)
-        caption += f" Measured with {stored['threads']} threads on: {machine}."
+        origin = stored(name)
+        machine = ", ".join(origin[part] for part in ("processor", "blas") if part in origin)
+        caption += f" Measured at commit {origin['commit'][:7]}, with {origin['threads']} threads on: {machine}."
     return Table(f"speed-{name}", caption, header, rows or [[NOT_RUN] * len(header)])
 
 
 def versions() -> str:
-    peers = dict.fromkeys(f"{row['solver']} {row['version']}" for row in _stored("peers")["rows"] if row.get("version"))
+    peers = dict.fromkeys(f"{row['solver']} {row['version']}" for row in stored("peers")["rows"] if row.get("version"))
     return f"The peers are {', '.join(peers)}." if peers else "The peers were not run."
 
 
@@ -61,9 +61,7 @@ def size_figure() -> Figure:
     cases = [(family, target) for target in ("paper", "1e-5") for family in FAMILIES]
     for ax, (family, target) in zip(axes, cases, strict=True):
         rows = [
-            row
-            for row in _stored("peers")["rows"]
-            if (row["problem"], row["target"], row["m"]) == (family, target, 100)
+            row for row in stored("peers")["rows"] if (row["problem"], row["target"], row["m"]) == (family, target, 100)
         ]
         _draw(ax, rows, "n")
         drawing.ticks_at(ax, sorted({row["n"] for row in rows}))
@@ -79,7 +77,7 @@ def accuracy_figure() -> Figure:
     for ax, family in zip(axes, FAMILIES, strict=True):
         rows = [
             row
-            for row in _stored("peers")["rows"]
+            for row in stored("peers")["rows"]
             if (row["problem"], row["n"], row["m"]) == (family, ACCURACY_SIZE, 100)
         ]
         _draw(ax, rows, "relative_target")
@@ -92,36 +90,36 @@ def accuracy_figure() -> Figure:
     return figure
 
 
-def _cell(row: Row) -> str:
+def cell(row: Row) -> str:
     limit = re.fullmatch(r"\w+ limit \((.*)\)", row["outcome"])
     return number(row["seconds"], f">{limit[1]}" if limit else row["outcome"].partition(":")[0])
 
 
 def peers_table() -> Table:
     cases: dict[tuple[Any, ...], dict[str, Row]] = {}
-    for row in _stored("peers")["rows"]:
+    for row in stored("peers")["rows"]:
         cases.setdefault((row["problem"], row["n"], row["m"], row["target"]), {})[row["solver"]] = row
     rows = []
     for case, solvers in cases.items():
-        cells = [_cell(solvers[name]) if name in solvers else "–" for name in SOLVERS]
+        cells = [cell(solvers[name]) if name in solvers else "–" for name in SOLVERS]
         peers = (row for name, row in solvers.items() if name not in (OURS, PLAIN))
-        rows.append([*map(str, case), *cells, _lead(solvers[OURS], peers)])
+        rows.append([*map(str, case), *cells, lead(solvers[OURS], peers)])
     caption = 'Seconds to a certified gap: 0.002 of the norm ("paper"), or relative to the optimum.'
-    return _table("peers", caption, ["problem", "n", "m", "gap", *SOLVERS, "fastest peer / ours"], rows)
+    return table("peers", caption, ["problem", "n", "m", "gap", *SOLVERS, "fastest peer / ours"], rows)
 
 
 def graphs_table() -> Table:
     cases: dict[tuple[str, str, str], dict[str, Row]] = {}
-    for row in _stored("graphs")["rows"]:
+    for row in stored("graphs")["rows"]:
         case = row["problem"], re.sub(r"\.[a-z]\w+$", "", row["instance"]), f"{row['target']:.0e}"
         cases.setdefault(case, {})[row["solver"]] = row
     rows = []
     for case, solvers in cases.items():
         ours = solvers.pop(OURS)
-        peers = ", ".join(f"{name} {_cell(row)}" for name, row in solvers.items()) or "–"
-        rows.append([*case, _cell(ours), peers, _lead(ours, solvers.values()), *_outcome(ours)])
+        peers = ", ".join(f"{name} {cell(row)}" for name, row in solvers.items()) or "–"
+        rows.append([*case, cell(ours), peers, lead(ours, solvers.values()), *_outcome(ours)])
     header = ["problem", "instance", "gap", OURS, "peers", "fastest peer / ours", "peak GB", "bound", "cut or λ₂"]
-    return _table("graphs", "Seconds to a certified relative gap, proofs and rounding included.", header, rows)
+    return table("graphs", "Seconds to a certified relative gap, proofs and rounding included.", header, rows)
 
 
 def _outcome(ours: Row) -> list[str]:
@@ -135,7 +133,7 @@ def _proof(row: Row) -> str:
     return f"fails with chance < {row['failure_probability']:.0e}" if row["failure_probability"] else "proved"
 
 
-def _lead(ours: Row, peers: Iterable[Row]) -> str:
+def lead(ours: Row, peers: Iterable[Row]) -> str:
     """At least so much, where no peer ended within its time."""
     listed = list(peers)
     ended = [row["seconds"] for row in listed if row["seconds"]]
@@ -148,17 +146,17 @@ def _lead(ours: Row, peers: Iterable[Row]) -> str:
 def host_table() -> Table:
     rows = [
         [row["case"], *map(number, (row["reference"], row["seconds"], row["seconds"] / row["reference"]))]
-        for row in _stored("host")["rows"]
+        for row in stored("host")["rows"]
     ]
-    return _table(
+    return table(
         "host", "Time limits, and sharing the cores.", ["case", "limit, or one alone, s", "taken, s", "ratio"], rows
     )
 
 
 def reading_table() -> Table:
-    stored, rows = _stored("reading")["rows"], []
-    for row in stored:
-        scipy = next(other for other in stored if other["entries"] == row["entries"])
+    measured, rows = stored("reading")["rows"], []
+    for row in measured:
+        scipy = next(other for other in measured if other["entries"] == row["entries"])
         measures = (
             row["seconds"],
             row["seconds"] / scipy["seconds"],
@@ -167,29 +165,29 @@ def reading_table() -> Table:
         )
         rows.append([f"{row['entries']:,}", row["reader"], *map(number, measures)])
     header = ["entries", "reader", "seconds", "over mmread", "peak GB", "over mmread's"]
-    return _table("reading", "From a file to an EigenvalueProblem.", header, rows)
+    return table("reading", "From a file to an EigenvalueProblem.", header, rows)
 
 
 def iteration_table() -> Table:
     rows = []
-    for row in _stored("iteration")["rows"]:
+    for row in stored("iteration")["rows"]:
         plain, ours = row["plain_seconds"], row["hybrid_seconds"]
         eigh, iteration = 1e3 * row["eigh_seconds"], 1e3 * row["iteration_seconds"]
         rows.append([str(row["n"]), *map(number, (plain, ours, plain / ours, eigh, iteration, iteration / eigh))])
     solves = ["plain hybrid solve, s", "ours, s", "plain / ours"]
     steps = ["eigh, ms", "original iteration, ms", "iteration / eigh"]
-    return _table("iteration", 'The "paper" family with the exact oracle.', ["n", *solves, *steps], rows)
+    return table("iteration", 'The "paper" family with the exact oracle.', ["n", *solves, *steps], rows)
 
 
 def large_table() -> Table:
     rows = []
-    for row in _stored("large")["rows"]:
+    for row in stored("large")["rows"]:
         solve, eigh = row["seconds"], row["eigh_seconds"]
         measures = row["generation_seconds"], solve, eigh, solve / eigh if eigh else None, row["peak_bytes"] / 1e9
         rows.append([str(row["n"]), f"{row['density']:g}", str(row["iterations"]), *map(number, measures), _proof(row)])
     measured = ["generation, s", "solve, s", "eigh, s", "solve / eigh", "peak GB"]
     caption = "A hybrid solve with the sketch, norm estimate and certificate included, beside one numpy.linalg.eigh."
-    return _table("large", caption, ["n", "density", "iterations", *measured, "upper bound"], rows)
+    return table("large", caption, ["n", "density", "iterations", *measured, "upper bound"], rows)
 
 
 def kernels_table() -> Table:
@@ -201,13 +199,15 @@ def kernels_table() -> Table:
             f"{number(row['peak'])} {row['unit']}",
             f"{row['rate'] / row['peak']:.0%}",
         ]
-        for row in _stored("kernels")["rows"]
+        for row in stored("kernels")["rows"]
     ]
     header = ["kernel", "limited by", "reached", "limit", "share"]
-    return _table("kernels", "Each kernel beside a limit that is measured in the same run.", header, rows)
+    return table("kernels", "Each kernel beside a limit that is measured in the same run.", header, rows)
 
 
 def startup_table() -> Table:
-    stored = _stored("startup")["rows"]
-    rows = [[row["process"], number(row["seconds"]), number(row["seconds"] / stored[0]["seconds"])] for row in stored]
-    return _table("startup", "Whole processes.", ["process", "seconds", "over the first row"], rows)
+    measured = stored("startup")["rows"]
+    rows = [
+        [row["process"], number(row["seconds"]), number(row["seconds"] / measured[0]["seconds"])] for row in measured
+    ]
+    return table("startup", "Whole processes.", ["process", "seconds", "over the first row"], rows)
