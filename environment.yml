@@ -25,6 +25,7 @@ dependencies:
   - nbformat>=5.10
   - pandas>=2.2.2
   - papermill>=2.6
+  - pdoc>=14.5
   - pygments>=2.17
   - tabulate>=0.9
   - distributed>=2024.8

@@ -46,7 +46,15 @@ class Status(StrEnum):
 
 
 class ConvergenceWarning(UserWarning):
-    """A solve ended before it met its tolerance. Its bounds still hold."""
+    """A solve ended before it met its tolerance. Its bounds still hold, and the message says what to try.
+
+    Examples
+    --------
+    >>> import warnings, fomcore
+    >>> with warnings.catch_warnings(action="ignore", category=fomcore.ConvergenceWarning):
+    ...     print(fomcore.solve(fomcore.random_problem(9, 3, density=1), rtol=1e-9, max_iter=1).status)
+    iteration_limit
+    """
 
 
 @dataclass(frozen=True)
@@ -87,9 +95,38 @@ class History:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """A point x with lower ≤ optimum ≤ upper, whatever the status, under the assumptions in docs/bounds.md.
+    """What a solve returns: a point, and bounds with lower ≤ optimum ≤ upper whatever the status.
 
-    `failure_probability` is 0 when `upper` is proved, and otherwise bounds the chance that it is too low.
+    It prints as a table, with its bounds rounded outwards. `plot()` draws its gap, if Matplotlib is installed.
+
+    Attributes
+    ----------
+    x : array
+        `upper` bounds the objective at this point.
+    lower, upper, gap : float
+    status : str
+        "optimal", "iteration_limit", "time_limit", "interrupted" (by Ctrl-C or the callback), "stalled" or "unbounded";
+        for a program also "approximate" or "infeasible". All but the first come with a `ConvergenceWarning`.
+    iterations, oracle_calls : int
+        The second counts evaluations with or without a gradient.
+    seconds : float
+    method, engine, oracle : str
+        The last two are those in use at the end.
+    failure_probability : float
+        0 if `upper` is proved, and otherwise a bound on the chance that it is too low.
+    dual : array or None
+        A factor W of the dual point Y = W·Wᴴ, of trace 1, or for a saddle problem y. It is None unless it was asked
+        for, and while `lower` is −∞.
+    history : object
+        Arrays over the iterations: `lower`, `upper`, `gap`, `seconds`, `oracle_calls`, `lipschitz`, `chi`, `beta` and
+        `smoothing`. They are NaN where a method has no such quantity.
+
+    Examples
+    --------
+    >>> import fomcore
+    >>> result = fomcore.solve(fomcore.EigenvalueProblem([[[2.0]]]))
+    >>> print(result.status, round(result.upper, 9))
+    optimal 2.0
     """
 
     x: Array

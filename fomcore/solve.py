@@ -53,22 +53,59 @@ def solve(
     smoothing: float | None = None,
     guard: bool = True,
 ) -> Result:
-    """Solve an `EigenvalueProblem`, `MatrixGame` or other `SaddleProblem` to a certified gap.
+    """Solve a problem until its proved bounds are close enough.
 
-    The solve ends when gap ≤ max(atol, rtol·max(|lower|, |upper|)), and lower ≤ optimum ≤ upper holds
-    however it ends. docs/bounds.md says what that assumes, as of free variables.
+    However it ends, lower ≤ optimum ≤ upper holds. docs/bounds.md says what that assumes.
 
-    method: "auto", "backtracking", the paper's "original", "aggressive" or "hybrid", or a rule for L_t.
-    rtol, atol: by default rtol=1e-3. The paper's methods take atol alone, by default 0.002·problem.norm.
-    oracle: "exact" (dense LAPACK), "sketch" (matrix-free, random with `seed`), "eigenpairs" (a few, by
-        sparse factorisation) or "auto".
-    max_iter, time_limit: end early, with a `ConvergenceWarning`. The limit reaches inside long steps.
-    x0: a point of the domain to start from.
-    return_dual: also return the dual point behind `lower`.
-    callback: called with a `Progress` after each iteration; returning True ends the solve.
-    progress: show a bar; by default only on long solves in a terminal or notebook.
-    alpha, kappa, gamma, smoothing: the paper's α, κ, γ_t (a function of t, or a sequence) and μ.
-    guard: False takes L̄_t exactly as the paper prints it, even where its numerator is only rounding.
+    Parameters
+    ----------
+    problem : EigenvalueProblem, SemidefiniteProgram, MatrixGame or SaddleProblem
+        A program takes only the tolerances, the limits, `seed`, `callback` and `progress`.
+    method : str or callable
+        "auto" picks an engine by the problem's structure. "backtracking" takes first-order steps, at a cost that grows
+        like 1/tolerance. "original", "aggressive" and "hybrid" are the paper's, with a fixed μ, its schedule of gap
+        checks, and x = u_T. A callable is your own rule for L_t.
+    rtol, atol : float, optional
+        Stop when gap ≤ max(atol, rtol·max(|lower|, |upper|)). One that is not given counts as 0. With neither, rtol is
+        1e-3, or 1e-6 for a program. The paper's methods take atol alone, by default 0.002·problem.norm.
+    oracle : str
+        "exact" (dense LAPACK), "sketch" (matrix-free and random), "eigenpairs" (a few of them) or "auto".
+    max_iter : int, optional
+        End after this many iterations, with a `ConvergenceWarning`.
+    time_limit : float, optional
+        Likewise after this many seconds, the proof included.
+    x0 : array, optional
+        A point of the domain to start from. It may have zeros.
+    seed : int
+        Of all random choices.
+    return_dual : bool
+        Also return the dual point behind `lower`. A program always does.
+    callback : callable, optional
+        Called after each iteration with an object that has `iteration`, `x`, `lower`, `upper`, `gap` and `seconds`.
+        Returning True ends the solve.
+    progress : bool, optional
+        Show a bar with the gap. By default it appears after two seconds, in a terminal or a notebook.
+    alpha, kappa : float, optional
+        The paper's α and κ, by default 3 and 1e-12.
+    gamma : callable or sequence, optional
+        The paper's γ_t, by default (t + 1)/2.
+    smoothing : float, optional
+        The paper's μ, by default atol/(2·ln n).
+    guard : bool
+        By default L̄_t comes from two gradients wherever rounding drowns the printed formula. False takes it as
+        printed, and needs the exact oracle.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import fomcore
+    >>> problem = fomcore.EigenvalueProblem([[[1, 0], [0, 0]], [[0, 0], [0, 3]]])
+    >>> result = fomcore.solve(problem, rtol=1e-6)
+    >>> result.lower <= 0.75 <= result.upper, result.x.round(3).tolist()
+    (True, [0.75, 0.25])
     """
     controls = Controls(max_iter, time_limit, callback, progress)
     rtol, atol = _tolerances(rtol, atol)
@@ -135,11 +172,30 @@ def minimize(
     gamma: Weights | None = None,
     guard: bool = True,
 ) -> Result:
-    """Minimise a smooth convex function over a domain, to a gap certified by its linear model.
+    """Minimise a smooth convex function over a domain, with a lower bound from its tangents.
 
-    `fun(x)` returns (value, gradient). `lipschitz` is the gradient's Lipschitz constant in the domain's
-    norm: the paper's methods need it, "auto" and "backtracking" do not. The options are those of `solve`,
-    but with no μ to fix, every method takes rtol and checks the gap at every iteration.
+    Parameters
+    ----------
+    fun : callable
+        `fun(x)` returns the value and the gradient.
+    domain : Domain
+    lipschitz : float, optional
+        The gradient's Lipschitz constant, in the domain's norm. Only the paper's methods need it.
+    method, rtol, atol, oracle, max_iter, time_limit, x0, seed, return_dual, callback, progress
+        As for `solve`. With no μ to fix, every method takes rtol, and checks the gap at every iteration.
+    alpha, kappa, gamma, guard
+        As for `solve`.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import fomcore
+    >>> result = fomcore.minimize(lambda x: (x @ x, 2 * x), fomcore.Box([1, -1], [2, 1]))
+    >>> result.lower <= 1 <= result.upper
+    True
     """
     controls = Controls(max_iter, time_limit, callback, progress)
     paper = paper_method(method, alpha, kappa, gamma, guard)

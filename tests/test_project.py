@@ -1,5 +1,7 @@
 """Packaging, and the examples in the documentation."""
 
+import doctest
+import inspect
 import json
 import os
 import re
@@ -15,9 +17,10 @@ import yaml
 from support import ROOT, public_graph
 
 from fomcore import cli
+from fomcore.reproduce import reference
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def test_the_conda_environment_matches_pyproject():
@@ -50,6 +53,17 @@ def test_examples_run_and_links_resolve(page, tmp_path, monkeypatch):
             subprocess.run(["bash", "-ec", "\n".join(re.findall(r"^\$ (.*)", code, re.M))], check=True)
     for link in re.findall(r"\]\(([^)#:]+)[)#]", text):
         assert (page.parent / link).exists(), link
+
+
+@pytest.mark.parametrize(
+    ("name", "thing"), list(reference.public_names()), ids=lambda own: own if isinstance(own, str) else ""
+)
+def test_every_public_name_has_an_example_that_runs(name, thing, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    failed, tried = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(thing.__doc__, {}, name, None, 0))
+    assert tried and not failed
+    if inspect.isfunction(thing):
+        assert "Returns\n" in thing.__doc__ and all(own in thing.__doc__ for own in inspect.signature(thing).parameters)
 
 
 def test_the_wheel_works_alone_with_no_writable_cache(tmp_path):

@@ -34,9 +34,27 @@ class SelectionResult(EdgeResult):
 
 
 def algebraic_connectivity(adjacency: Any, **options: Any) -> EdgeResult:
-    """The largest λ_2 of the Laplacian, over weights ≥ 0 on the edges that sum to 1.
+    """Weigh a graph's edges, with weights that sum to 1, for the largest λ₂ of its Laplacian.
 
-    Every non-zero is an edge. `result.x` holds the weights of `result.edges`, and attains `result.lower`.
+    Parameters
+    ----------
+    adjacency : graph
+        A symmetric matrix, a pandas frame, an undirected NetworkX graph, or what `load_graph` returns.
+        Every non-zero is an edge.
+    **options
+        Those of `fomcore.solve`.
+
+    Returns
+    -------
+    Result
+        `x` holds the weights of `edges`, and attains `lower`. `edges` holds positions in `nodes`.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> from fomcore.applications import algebraic_connectivity
+    >>> algebraic_connectivity(nx.path_graph(4), rtol=1e-8).x.round(3).tolist()
+    [0.3, 0.4, 0.3]
     """
     started, graph = time.perf_counter(), as_edges("adjacency", adjacency, weighted=False)
     n, m = len(graph.nodes), len(graph.ends)
@@ -50,10 +68,32 @@ def algebraic_connectivity(adjacency: Any, **options: Any) -> EdgeResult:
 
 
 def select_edges(candidates: Any, budget: int, fixed: Any = None, **options: Any) -> SelectionResult:
-    """Keep `budget` of the candidate edges, beside the fixed ones, for the largest λ_2 of the weighted Laplacian.
+    """Choose some edges, beside fixed ones, for the largest λ₂ of the weighted Laplacian.
 
-    `lower` and `upper` bracket the best λ_2 over shares in [0, 1], so no choice beats `upper`.
-    `result.selected` is a real choice, and `result.achieved` its λ_2. The odometry of a g2o file is always fixed.
+    Parameters
+    ----------
+    candidates : graph
+        As for `max_cut_bound`, but with no negative weight. The odometry of a g2o file is always fixed.
+    budget : int
+        How many of the candidates to keep.
+    fixed : graph, optional
+        Its nodes are matched by label if both graphs have labels, and otherwise by position.
+    **options
+        Those of `fomcore.solve`.
+
+    Returns
+    -------
+    Result
+        `selected` has the two positions in `nodes` of each chosen edge, and `achieved` is their λ₂. The bounds are on
+        the best λ₂ for shares of `edges` between 0 and 1, which `x` holds. So no choice beats `upper`.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> from fomcore.applications import select_edges
+    >>> path = nx.path_graph(4)
+    >>> select_edges(nx.complement(path), 1, fixed=path).selected.tolist()
+    [[0, 3]]
     """
     started, (free, kept) = time.perf_counter(), _on_the_same_nodes(candidates, fixed)
     n, m, budget = len(free.nodes), len(free.ends), as_integer("budget", budget)

@@ -42,9 +42,31 @@ class CutResult(Result):
 
 
 def max_cut_bound(adjacency: Any, **options: Any) -> CutResult:
-    """The semidefinite bound on the heaviest cut: max ⟨C, X⟩ over X ⪰ 0 with unit diagonal, C = Laplacian/4.
+    """Bound the heaviest cut of a graph, and find a heavy one.
 
-    The weights may have any sign. No cut weighs more than `result.upper`, and `result.cut` is a heavy one.
+    The bound is the largest ⟨C, X⟩ over X ⪰ 0 with a unit diagonal, for C a quarter of the Laplacian.
+
+    Parameters
+    ----------
+    adjacency : graph
+        A symmetric matrix, a pandas frame, an undirected NetworkX graph, or what `load_graph` returns.
+        The weights may have any sign.
+    **options
+        Those of `fomcore.solve`.
+
+    Returns
+    -------
+    Result
+        No cut weighs more than `upper`. `cut` has a boolean for each of `nodes`, and `cut_weight` is its weight. `x` is
+        the diagonal correction behind `upper`, as a point of the simplex.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> from fomcore.applications import max_cut_bound
+    >>> result = max_cut_bound(nx.cycle_graph(5))
+    >>> result.cut_weight, round(result.upper, 1)
+    (4.0, 4.5)
     """
     started, graph = time.perf_counter(), as_edges("adjacency", adjacency)
     n, (rows, columns), weights = len(graph.nodes), graph.ends.T, graph.weights
@@ -82,9 +104,30 @@ def _adds_exactly(weights: Array) -> bool:
 
 
 def lovasz_theta(adjacency: Any, **options: Any) -> EdgeResult:
-    """The Lovász number ϑ, which no independent set exceeds. Every non-zero is an edge.
+    """Compute the Lovász number ϑ of a graph, which no independent set exceeds.
 
-    ϑ is the least λ_max of a matrix that is 1 off the edges; `result.x` holds its entries on `result.edges`.
+    ϑ is the least λ_max of a matrix that is 1 off the edges.
+
+    Parameters
+    ----------
+    adjacency : graph
+        A symmetric matrix, a pandas frame, an undirected NetworkX graph, or what `load_graph` returns.
+        Every non-zero is an edge.
+    **options
+        Those of `fomcore.solve`.
+
+    Returns
+    -------
+    Result
+        `x` holds that matrix's entries on `edges`, and attains `upper`. `edges` holds positions in `nodes`.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> from fomcore.applications import lovasz_theta
+    >>> result = lovasz_theta(nx.cycle_graph(5))
+    >>> result.lower <= 5**0.5 <= result.upper
+    True
     """
     started, graph = time.perf_counter(), as_edges("adjacency", adjacency, weighted=False)
     n, m, (rows, columns) = len(graph.nodes), len(graph.ends), graph.ends.T

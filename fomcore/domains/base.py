@@ -11,14 +11,30 @@ from .barriers import Barrier
 
 
 class Domain(Protocol):
-    """A compact convex set with a function d ≥ 0 that is 1-strongly convex on it (Section 2.1).
+    """Any compact convex set with a function d ≥ 0 that is 1-strongly convex on it (Section 2.1).
 
-    The paper's prox-mapping is Prox_z(s) = mirror(d′(z) − s).
+    It has the four methods below. The paper's prox-mapping is Prox_z(s) = mirror(d′(z) − s).
+
+    Attributes
+    ----------
+    center : array
+        Where d and d′ vanish.
+    max_distance : float
+        At least d(x) for every x in the set.
+    norm_order : {1, 2}
+        The norm in which d is strongly convex.
+
+    Examples
+    --------
+    >>> import numpy as np, fomcore
+    >>> domain: fomcore.Domain = fomcore.Simplex(3)
+    >>> domain.linear_minimum(np.array([2.0, 1.0, 3.0]))
+    1.0
     """
 
-    center: Array  # c(d), where d and d′ vanish
-    max_distance: float  # D ≥ d(x) for every x in the set
-    norm_order: int  # 1 or 2: the norm in which d is strongly convex
+    center: Array
+    max_distance: float
+    norm_order: int
 
     def distance(self, x: Array) -> float:
         """d(x)."""

@@ -11,7 +11,20 @@ from .base import ConvexSet
 
 
 class CappedSimplex(ConvexSet):
-    """{0 ≤ x ≤ 1, Σ x_j = total} in m dimensions, with d(x) = total·Σ x_j ln(x_j/center_j) in the 1-norm."""
+    """The set 0 ≤ x ≤ 1 with Σ x_j = total, as for choosing that many of m things.
+
+    Parameters
+    ----------
+    m : int
+        The dimension.
+    total : float
+
+    Examples
+    --------
+    >>> import fomcore
+    >>> fomcore.CappedSimplex(4, 2).center.tolist()
+    [0.5, 0.5, 0.5, 0.5]
+    """
 
     norm_order = 1
     total: float

@@ -22,7 +22,20 @@ class _Euclidean(ConvexSet):
 
 
 class Box(_Euclidean):
-    """{lower ≤ x ≤ upper}. A side may be infinite, and a single number stands for every variable."""
+    """The box lower ≤ x ≤ upper.
+
+    Parameters
+    ----------
+    lower, upper : float or array
+        A single number stands for every variable. If both are, the box takes the dimension of its problem; for
+        `minimize` that is the size of `x0`, or else 1. Only an `EigenvalueProblem` takes infinite sides.
+
+    Examples
+    --------
+    >>> import fomcore
+    >>> fomcore.Box(0, [1, 4]).center.tolist()
+    [0.5, 2.0]
+    """
 
     is_box = True
     any_size = False  # true for a box of two numbers, which takes its problem's dimension
@@ -99,7 +112,19 @@ class ScaledBox(Scaled, Box):
 
 
 class Ball(_Euclidean):
-    """{‖x − center‖₂ ≤ radius}."""
+    """The ball ‖x − center‖₂ ≤ radius.
+
+    Parameters
+    ----------
+    center : array
+    radius : float
+
+    Examples
+    --------
+    >>> import fomcore
+    >>> fomcore.Ball([0, 0], 2).max_distance
+    2.0
+    """
 
     radius: float
 

@@ -14,10 +14,20 @@ WIDEST_RATIO = 1e6  # of the sizes that a scaled simplex tells apart; its projec
 
 
 class Simplex(ConvexSet):
-    """{x ≥ 0, Σ x_j = 1} in m dimensions.
+    """The simplex x ≥ 0 with Σ x_j = 1.
 
-    With geometry="entropy", d(x) = ln m + Σ x_j ln x_j in the 1-norm, as in Section 3.2.2.
-    With geometry="euclidean", d(x) = ½‖x − center‖² in the 2-norm.
+    Parameters
+    ----------
+    m : int
+        The dimension.
+    geometry : {"entropy", "euclidean"}
+        How the first-order methods measure a step. The first is that of the paper's Section 3.2.2.
+
+    Examples
+    --------
+    >>> import fomcore
+    >>> fomcore.Simplex(2).center.tolist()
+    [0.5, 0.5]
     """
 
     total = 1.0

@@ -25,10 +25,29 @@ def load_problem(
     *,
     variable: str | None = None,
 ) -> EigenvalueProblem | SemidefiniteProgram:
-    """The problem whose matrices are in a file, an archive, a folder (A2 comes before A10), or a list of those.
+    """Read the matrices of an eigenvalue problem, or a semidefinite program in the SDPA format.
 
-    `variable` names a variable, a series such as "A" for A1, A2, …, or a sheet, where the file leaves that open.
-    `offset` is a matrix, a file, or a variable of the files. `problem.description` says what was read.
+    Parameters
+    ----------
+    path : str, path or list of those
+        Files, archives or folders. In a folder, A2 comes before A10.
+    offset : matrix, path or str, optional
+        The constant matrix itself, its file, or the name of a variable in the files.
+    domain : Domain, optional
+    variable : str, optional
+        A variable, a series such as "A" for A1, A2, …, a structure or a sheet, where the file leaves that open.
+
+    Returns
+    -------
+    EigenvalueProblem or SemidefiniteProgram
+        Its `description` says what was read.
+
+    Examples
+    --------
+    >>> import numpy as np, fomcore
+    >>> np.save("A.npy", np.ones((3, 2, 2)))
+    >>> fomcore.load_problem("A.npy").description
+    'A.npy: 3 matrices of 2 × 2'
     """
     paths = list(path) if isinstance(path, Iterable) and not isinstance(path, str) else [path]
     if not paths:

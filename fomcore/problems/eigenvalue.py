@@ -16,10 +16,28 @@ from .saddle import SaddleProblem
 
 
 class EigenvalueProblem(SaddleProblem):
-    """Minimise λ_max(offset + Σ x_j A_j) over x in `domain`, by default the simplex.
+    """Minimise λ_max(offset + Σ x_j·A_j) over x in a domain.
 
-    `matrices` is a list of symmetric or Hermitian matrices, dense or sparse, or an (m, n, n) array; they
-    are copied. As a saddle problem, y ranges over the positive semidefinite matrices of trace 1.
+    Parameters
+    ----------
+    matrices : list of matrices, or an (m, n, n) array
+        Symmetric or Hermitian, and dense or sparse in any mix. They are copied, and converted to double precision.
+    offset : matrix, optional
+    domain : Domain, optional
+        By default the simplex. A `Box` may have infinite sides.
+
+    Attributes
+    ----------
+    n, m : int
+        The order of the matrices, and their number. `matrix(j)` returns a copy of one.
+    norm : float
+        max_j ‖A_j‖₂, which is estimated on first use.
+
+    Examples
+    --------
+    >>> import fomcore
+    >>> fomcore.EigenvalueProblem([[[1, 0], [0, -1]]], offset=[[0, 1], [1, 0]], domain=fomcore.Box(-1, 1))
+    <EigenvalueProblem: 1 matrices of size 2 × 2>
     """
 
     description = ""  # what was read, if it comes from files

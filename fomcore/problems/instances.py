@@ -25,11 +25,29 @@ def memory_needed(n: int, m: int, density: float) -> float:
 def random_problem(
     n: int, m: int = 100, family: str = "paper", density: float = 0.1, seed: int = 0
 ) -> EigenvalueProblem:
-    """m symmetric n × n matrices on one pattern, each entry of which is present with probability `density`.
+    """Make random symmetric matrices on one shared pattern, as in the paper's experiments.
 
-    The values are standard normal for "gaussian" and uniform in [0, 1] for "uniform". For "paper" they are
-    standard normal times j^1.5 in matrix j = 1, …, m. The paper does not state its distribution: that one
-    is inferred from its fit to the published tables, and no source confirms it.
+    Parameters
+    ----------
+    n, m : int
+        The order of the matrices, and their number.
+    family : {"paper", "gaussian", "uniform"}
+        The values are standard normal for "gaussian" and uniform in [0, 1] for "uniform". For "paper" they are
+        standard normal times j^1.5 in matrix j = 1, …, m. The paper does not state its distribution: that one is
+        inferred from its fit to the published tables, and no source confirms it.
+    density : float
+        The chance that an entry is in the pattern.
+    seed : int
+
+    Returns
+    -------
+    EigenvalueProblem
+
+    Examples
+    --------
+    >>> import fomcore
+    >>> fomcore.random_problem(50, m=10)
+    <EigenvalueProblem: 10 matrices of size 50 × 50>
     """
     n, m, seed = as_integer("n", n, least=1), as_integer("m", m, least=1), as_integer("seed", seed)
     as_choice("family", family, FAMILIES)

@@ -11,11 +11,27 @@ from ..storage.operators import as_operator, operator_norm
 
 
 class SaddleProblem:
-    """min over x in `domain`, max over y in `dual_domain`, of f1(x) + ⟨operator·x, y⟩ − f2(y).
+    """Minimise over x the maximum over y of f1(x) + ⟨operator·x, y⟩ − f2(y).
 
-    `operator` is a dense or sparse matrix or a `LinearOperator`. `f1` and `f2` are smooth convex functions
-    that return (value, gradient); left out, they are 0. Only the paper's methods need `f1_lipschitz` (M)
-    and ‖𝒜‖, which is computed unless `operator_norm` gives a bound on it.
+    Parameters
+    ----------
+    operator : matrix or LinearOperator
+    domain, dual_domain : Domain
+        Of x, and of y.
+    f1, f2 : callable, optional
+        Smooth convex functions that return their value and gradient. Left out, they are 0.
+    f1_lipschitz : float, optional
+        The Lipschitz constant M of f1's gradient. Only the paper's methods need it.
+    operator_norm : float, optional
+        A bound on ‖𝒜‖, which saves the paper's methods from computing it.
+
+    Examples
+    --------
+    >>> import fomcore
+    >>> problem = fomcore.SaddleProblem([[1, 2]], fomcore.Simplex(2), fomcore.Box([-1], [1]))
+    >>> result = fomcore.solve(problem)
+    >>> result.lower <= 1 <= result.upper
+    True
     """
 
     f1: Function | None = None
@@ -59,7 +75,19 @@ class SaddleProblem:
 
 
 class MatrixGame(SaddleProblem):
-    """min over x, max over y, of yᵀ·payoff·x, for mixed strategies x (columns) and y (rows)."""
+    """Minimise over x the maximum over y of yᵀ·payoff·x, for mixed strategies x and y.
+
+    Parameters
+    ----------
+    payoff : matrix
+        x mixes its columns, and y its rows.
+
+    Examples
+    --------
+    >>> import fomcore
+    >>> fomcore.solve(fomcore.MatrixGame([[3, 0], [0, 1]]), rtol=1e-6).x.round(3).tolist()
+    [0.25, 0.75]
+    """
 
     def __init__(self, payoff: Any) -> None:
         operator = as_operator("payoff", payoff)

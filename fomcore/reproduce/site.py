@@ -14,6 +14,7 @@ from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
 from ..files.saving import write_whole
+from . import reference
 
 _PAGE = Template((Path(__file__).parent / "page.html").read_text(encoding="utf-8"))
 FOLDED = {"parameters": "Parameters", "setup": "Set-up code"}  # by a cell's tag
@@ -54,6 +55,7 @@ def _to_pages(text: str) -> str:
 def write_site(folder: Path, profile: str, notebooks: dict[str, Any]) -> None:
     """Each notebook opens with a title and a paragraph. The front page has those, and the outputs tagged "front"."""
     openings = {name: book.cells[0].source.removeprefix("# ").split("\n\n")[:2] for name, book in notebooks.items()}
+    openings["api"] = [reference.TITLE, reference.SUMMARY]
     labels = {"index": "Results"} | {name: title.partition(":")[0] for name, (title, _) in openings.items()}
 
     def write(name: str, body: str, notebook: str) -> None:
@@ -61,8 +63,9 @@ def write_site(folder: Path, profile: str, notebooks: dict[str, Any]) -> None:
             f'<a href="{page}.html"{" aria-current=page" * (page == name)}>{html.escape(label)}</a>'
             for page, label in labels.items()
         )
+        source = f'<p class="source"><small><a href="{notebook}.ipynb">This page\'s notebook</a></small></p>' * bool(notebook)
         page = _PAGE.substitute(
-            title=html.escape(labels[name]), profile=html.escape(profile), links="\n".join(links), notebook=notebook,
+            title=html.escape(labels[name]), profile=html.escape(profile), links="\n".join(links), source=source,
             body=re.sub(r"<table.*?</table>", r'<div class="scroll">\g<0></div>', body, flags=re.S),
             highlighting=HtmlFormatter().get_style_defs(".highlight"),
         )  # fmt: skip
@@ -71,6 +74,7 @@ def write_site(folder: Path, profile: str, notebooks: dict[str, Any]) -> None:
     for name, notebook in notebooks.items():
         used = "".join(cell.source for cell in notebook.cells if "injected-parameters" in _tags(cell))
         write(name, "\n".join(_cell(cell, used) for cell in notebook.cells), name)
+    write("api", markdown(reference.as_markdown()), "")
     front = "".join(_outputs(cell) for cell in notebooks["overview"].cells if "front" in _tags(cell))
     pages = "".join(f"\n- **[{title}]({name}.html).** {summary}" for name, (title, summary) in openings.items())
     write("index", markdown(INTRODUCTION) + front + markdown(f"## The pages\n{pages}"), "overview")

@@ -213,5 +213,5 @@ def test_two_cliques_with_a_weak_bridge(bridge):
 
 
 def test_each_engine_is_named_in_the_docs():
-    page = (ROOT / "docs/solving.md").read_text() + (ROOT / "docs/general-method.md").read_text()
+    page = (ROOT / "docs/engines.md").read_text() + (ROOT / "docs/general-method.md").read_text()
     assert all(f'`"{engine.name}"`' in page for engine in choice.ENGINES + choice.FUNCTION_ENGINES)

@@ -64,7 +64,7 @@ def test_tables_and_figures_come_in_every_form(smoke):
 
 def test_the_site_is_whole_and_needs_no_network(smoke):
     rendered = smoke[0] / "notebooks/rendered/smoke"
-    assert {page.stem for page in rendered.glob("*.html")} == {"index", *notebooks.NOTEBOOKS}
+    assert {page.stem for page in rendered.glob("*.html")} == {"index", "api", *notebooks.NOTEBOOKS}
     for page in rendered.glob("*.html"):
         for target in re.findall(r'(?:href|src)="([^"#]+)', page.read_text()):
             assert target.startswith("data:") or (rendered / target).exists(), (page.name, target)

@@ -74,8 +74,9 @@ def by_interior_points(oracle: SpectralOracle, start: Array | None, bracket: Bra
     while (rated := (yield from _solved(oracle, domain, Table(each[:, working]), start, bracket))) is not None:
         slope = rated
         others = np.setdiff1d(np.arange(oracle.m), working)
-        wanted = others[slope[others] < np.median(slope[working])]
-        working = np.union1d(working, others[np.argsort(slope[others])[: min(max(wanted.size, 1), working.size // 2)]])
+        # Those that beat the last variable to be filled, and as many again that nearly do.
+        wanted = np.count_nonzero(slope[others] < np.sort(slope[working])[math.ceil(domain.total or 1) - 1])
+        working = np.union1d(working, others[np.argsort(slope[others])[: min(2 * wanted + 20, working.size // 2)]])
     if has_far_sides(oracle, start):  # where no Y is strictly feasible, x drifts off unless near sides hold it
         yield from in_regions(_in_region, oracle, start, bracket)
 
@@ -114,7 +115,7 @@ def _solved(
                 best = min(bracket.likely_upper, at_x.estimate)
                 model = repaired(oracle, factor, x, best - bracket.tolerance / 2)
             yield Step(x, at_x, at_x, model)
-            if is_partial and max(candidate.residuals) < 1e-4:
+            if is_partial and max(candidate.residuals) < 1e-4 and gap < bracket.likely_gap / 4:
                 whole_gap = at_x.estimate - oracle.shift - tangent.intercept - domain.linear_minimum(tangent.slope)
                 if whole_gap > 4 * gap:
                     return tangent.slope

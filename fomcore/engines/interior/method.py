@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ... import limits, memory, threads
 from ...arrays import EPSILON, Array
@@ -18,6 +17,7 @@ from ...problems.cones import Batch
 from ...storage import rows
 from ..stalls import GapWatch
 from .forms import Form
+from .linear import newton_solver
 from .parts import Blocks, Inequalities, Part, SecondOrder
 
 MOST_ITERATIONS = 200  # a usual solve takes 10 to 40
@@ -162,7 +162,7 @@ class InteriorPoint:
             if not part.prepare():
                 return False
             part.add_schur(schur)
-        if (solve := _newton_solver(schur, self._coupling)) is None:
+        if (solve := newton_solver(schur, self._coupling)) is None:
             return False
         limits.checkpoint()
         pushes = [
@@ -259,44 +259,3 @@ def _parts_of(form: Form, table: rows.Table) -> tuple[list[Part], list[int]]:
                 parts.append(Blocks(some, table[some.entries]))
         sides += [side] * (len(parts) - len(sides))
     return parts, sides
-
-
-def _newton_solver(schur: Array, coupling: Array) -> Callable[[Array], Array] | None:
-    """For schur + skew, from the upper triangle. A small ridge stands in for what is singular."""
-    size, count = len(schur), coupling.shape[1]
-    if not size:
-        return lambda right: right
-    diagonal = np.maximum(schur.diagonal(), 0.0)
-    if not np.isfinite(diagonal).all():
-        return None
-    if not coupling.size:
-        for ridge in (0.0, *np.geomspace(1e-15, 1e-3, 9)):
-            # The last term is for a diagonal entry that has cancelled.
-            np.fill_diagonal(schur, np.where(diagonal > 0, (1 + ridge) * diagonal, 1e-12) + ridge**2 * diagonal.max())
-            with threads.safe_for(size):
-                factor, failed = lapack.dpotrf(schur.T, lower=1, clean=0)
-            if not failed:
-                return lambda right: lapack.dpotrs(factor, right, lower=1)[0]
-        return None
-
-    whole = np.triu(schur, 1)
-    whole += whole.T
-    whole[count:, :count], whole[:count, count:] = coupling, -coupling.T
-    # An unknown that no cone holds takes its scale from those that it is coupled to.
-    squares, scales = np.square(coupling), diagonal.copy()
-    for own, other, table in (
-        (slice(count, None), slice(count), squares),
-        (slice(count), slice(count, None), squares.T),
-    ):
-        coupled = np.einsum("ij,j", table, np.divide(1, scales[other], out=0 * scales[other], where=scales[other] > 0))
-        scales[own] = np.where(
-            diagonal[own] > 0, diagonal[own], np.where(coupled > 0, coupled, 1.0 if own.stop else 0.0)
-        )
-    scales = 1 / np.sqrt(np.where(scales > 0, scales, 1.0))
-    np.fill_diagonal(whole, diagonal)
-    whole *= scales
-    whole *= scales[:, None]
-    whole[np.diag_indices(size)] += 1e-14
-    with threads.safe_for(size):
-        factor, pivots, failed = lapack.dgetrf(whole.T, overwrite_a=1)
-    return None if failed else lambda right: scales * lapack.dgetrs(factor, pivots, scales * right, trans=1)[0]
