@@ -63,7 +63,9 @@ def write_site(folder: Path, profile: str, notebooks: dict[str, Any]) -> None:
             f'<a href="{page}.html"{" aria-current=page" * (page == name)}>{html.escape(label)}</a>'
             for page, label in labels.items()
         )
-        source = f'<p class="source"><small><a href="{notebook}.ipynb">This page\'s notebook</a></small></p>' * bool(notebook)
+        source = f'<p class="source"><small><a href="{notebook}.ipynb">This page\'s notebook</a></small></p>' * bool(
+            notebook
+        )
         page = _PAGE.substitute(
             title=html.escape(labels[name]), profile=html.escape(profile), links="\n".join(links), source=source,
             body=re.sub(r"<table.*?</table>", r'<div class="scroll">\g<0></div>', body, flags=re.S),

@@ -58,7 +58,7 @@ def test_a_max_cut_reaches_its_engine_in_any_form_order_and_scale(form):
 
 
 def test_a_lovasz_number_and_the_papers_problem_reach_their_engines():
-    graph, X = random_graph(80, 0.2), cp.Variable((80, 80), PSD=True)
+    graph, X = random_graph(100, 0.4), cp.Variable((100, 100), PSD=True)
     model = cp.Problem(cp.Maximize(cp.sum(X)), [cp.trace(X) == 1, X[graph.nonzero()] == 0])
     assert agree(proved(model), lovasz_theta(graph, rtol=1e-6))
 
@@ -148,3 +148,10 @@ def test_a_cut_with_a_bound_that_binds():
     assert cp.Problem(cp.Minimize(cp.sum(v)), [cut, v[0] <= 2.5, v[0] >= 2.5]).solve(solver=Solver()) == pytest.approx(
         12.5, 1e-5
     )
+
+
+def test_a_large_hermitian_variable():
+    H, rho = symmetric(np.random.default_rng(0), 2, 110, kind=complex), cp.Variable((110, 110), hermitian=True)
+    model = cp.Problem(cp.Maximize(cp.real(cp.trace(H[0] @ rho))), [rho >> 0, cp.real(cp.trace(rho)) == 1])
+    found = proved(model, time_limit=30)
+    assert found.lower <= np.linalg.eigvalsh(H[0])[-1] <= found.upper

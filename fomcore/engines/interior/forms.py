@@ -22,6 +22,7 @@ from ...problems.cones import Cones
 from ...problems.conic import ConicProgram
 from ...storage import rows
 from ...storage.rows import Table
+from .hermitian import hermitian_means
 
 MOST_ROUNDS = 30  # of the presolve; a chain of equalities loses a third of its links in each
 CANCELLED = 1e-13  # of the terms of a coefficient: what is left is rounding
@@ -55,10 +56,14 @@ class Form:
 def forms_of(program: ConicProgram) -> list[Form]:
     """The smaller first."""
     reduced, to_x = _without_short_equalities(program)
-    cones, none = program.cones, np.empty(0, int)
-    forms = [_form(reduced, to_x, np.zeros(cones.size, bool), none, none)]
-    entries, variables = _own_variables(reduced)
-    is_unknown = 2 * np.bincount(cones.owners[entries], minlength=cones.full_sizes.size) > cones.full_sizes
+    cones, none, means = program.cones, np.empty(0, int), hermitian_means(reduced)
+    forms = [_form(reduced, to_x, np.zeros(cones.size, bool), none, none, means)]
+    is_needed = np.diff(means.indptr) > 0
+    entries, variables = _own_variables(
+        reduced.table if is_needed.all() else rows.tidy(rows.scaled(reduced.table, 1.0 * is_needed))
+    )
+    sizes = cones.full_sizes - np.bincount(cones.owners, ~is_needed)
+    is_unknown = 2 * np.bincount(cones.owners[entries], minlength=sizes.size) > sizes
     kept = is_unknown[cones.owners[entries]]
     entries, variables = entries[kept], variables[kept]
     is_unknown[
@@ -66,8 +71,10 @@ def forms_of(program: ConicProgram) -> list[Form]:
     ] = True
     swapped = is_unknown[cones.owners]
     all_listed = swapped.sum() == cones.full_sizes[is_unknown].sum()
-    if entries.size and all_listed and swapped.sum() - 2 * entries.size < forms[0].size:  # or it is twice as large
-        forms.append(_form(reduced, to_x, swapped, entries, variables))
+    if (
+        entries.size and all_listed and sizes[is_unknown].sum() - 2 * entries.size < forms[0].size
+    ):  # or it is twice as large
+        forms.append(_form(reduced, to_x, swapped, entries, variables, means))
     return sorted(forms, key=lambda form: form.size)
 
 
@@ -118,9 +125,9 @@ def _without_short_equalities(program: ConicProgram) -> tuple[ConicProgram, Tabl
     return ConicProgram(program.cost @ to_x, table, equalities, program.cones), to_x
 
 
-def _own_variables(program: ConicProgram) -> tuple[Array, Array]:
+def _own_variables(table: Table) -> tuple[Array, Array]:
     """Entries and a variable for each: its only one, or one that no other entry has. Large cones choose first."""
-    table, m = program.table, program.m
+    m = table.shape[1] - 1
     owners, counts = rows.row_numbers(table), rows.variable_counts(table)
     private = np.bincount(table.indices, minlength=m + 1)[table.indices] == 1
     candidates = np.flatnonzero((table.indices < m) & (private | (counts[owners] == 1)))
@@ -131,7 +138,7 @@ def _own_variables(program: ConicProgram) -> tuple[Array, Array]:
     return np.flatnonzero(variable_of >= 0), variable_of[variable_of >= 0]
 
 
-def _form(program: ConicProgram, to_x: Table, swapped: Array, entries: Array, variables: Array) -> Form:
+def _form(program: ConicProgram, to_x: Table, swapped: Array, entries: Array, variables: Array, means: Table) -> Form:
     """The `entries`, which are among the swapped ones, take the places of the `variables`."""
     cones, table, equalities, cost = program.cones, program.table, program.equalities, program.cost
     count, kept = int(swapped.sum()), program.m - variables.size
@@ -142,13 +149,16 @@ def _form(program: ConicProgram, to_x: Table, swapped: Array, entries: Array, va
             return Table((own.data, columns, own.indptr), (own.shape[0], program.m + count + 1))
 
         # Each swapped entry equals a new variable. The entries with a single old variable are solved first.
-        links = widened(table[swapped]) - sparse.eye_array(count, program.m + count + 1, k=program.m, format="csr")
+        means = means[swapped][:, swapped]
+        links = widened(table[swapped]) - sparse.hstack(
+            [Table((count, program.m)), means, Table((count, 1))], format="csr"
+        )
         numbers, single = np.cumsum(swapped)[entries] - 1, rows.variable_counts(table)[entries] == 1
         change = _solved_for(links[numbers[single]], variables[single])
         if not single.all():
             later = variables[~single] - np.searchsorted(np.sort(variables[single]), variables[~single])
             change = change @ _solved_for(links[numbers[~single]] @ change, later)
-        unsolved = np.ones(count, bool)
+        unsolved = np.diff(means.indptr) > 0
         unsolved[numbers] = False
         equalities = _substituted(sparse.vstack([widened(equalities), links[unsolved]], format="csr"), change)
         change = change[np.append(np.arange(program.m), -1)]
