@@ -18,7 +18,6 @@ PROBLEMS = [
     (5, 2, "interactions", 16, "D"), (6, 2, "interactions", 24, "D"), (7, 2, "interactions", 32, "A"),
     (3, 3, "squares", 14, "A"), (4, 3, "squares", 20, "D"), (5, 3, "squares", 26, "D"), (6, 3, "squares", 34, "A"),
 ]  # fmt: skip
-STARTS = 100  # of pyoptex
 
 
 def measure() -> Iterator[Row]:
@@ -66,7 +65,7 @@ def _pyoptex() -> list[Row]:
         parameters = tool.create_parameters(factors, tool.default_fn(factors, rating, model), runs)
         with contextlib.redirect_stderr(io.StringIO()):  # its progress bar
             tool.create_fixed_structure_design(parameters, n_tries=1)  # this compiles
-            seconds, (plan, _) = timed(lambda own=parameters: tool.create_fixed_structure_design(own, n_tries=STARTS))
+            seconds, (plan, _) = timed(lambda own=parameters: tool.create_fixed_structure_design(own))
         rows.append(_scored(seconds, columns_of(plan.to_numpy(float), terms), criterion))
     return rows
 

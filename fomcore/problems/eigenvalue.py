@@ -36,8 +36,9 @@ class EigenvalueProblem(SaddleProblem):
     Examples
     --------
     >>> import fomcore
-    >>> fomcore.EigenvalueProblem([[[1, 0], [0, -1]]], offset=[[0, 1], [1, 0]], domain=fomcore.Box(-1, 1))
-    <EigenvalueProblem: 1 matrices of size 2 × 2>
+    >>> matrices = [[[1, 0], [0, -1]], [[2, 0], [0, 1]]]
+    >>> fomcore.EigenvalueProblem(matrices, offset=[[0, 1], [1, 0]], domain=fomcore.Box(-1, 1))
+    <EigenvalueProblem: 2 matrices of size 2 × 2>
     """
 
     description = ""  # what was read, if it comes from files

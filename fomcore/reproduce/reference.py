@@ -30,7 +30,8 @@ def _entry(name: str, thing: Any) -> str:
     text = inspect.cleandoc(thing.__doc__)
     described, _, example = text.partition("\n\nExamples\n--------\n")
     described = re.sub(r"(?m)^#+ (.*)", r"**\1**\n", docstrings.numpy(described.replace("**options", "options")))
-    call = f"```python\n{name.rpartition('.')[2]}{_signature(thing)}\n```\n\n" * ("\nParameters\n" in text)
+    described = re.sub(r"(?m)(\*\*|\)):\s*?$", r"\1", described)  # a parameter that needs no words
+    call = f"```python\n{name.rpartition('.')[2]}{_signature(thing)}\n```\n\n" if "\nParameters\n" in text else ""
     methods = (
         own for own in vars(thing).values() if inspect.isfunction(own) and own.__doc__ and own.__name__[0] != "_"
     )

@@ -11,7 +11,7 @@ from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
-from pygments.lexers import PythonLexer
+from pygments.lexers import PythonConsoleLexer, PythonLexer
 
 from ..files.saving import write_whole
 from . import reference
@@ -31,7 +31,8 @@ def _mathml(formula: str, options: dict[str, Any]) -> str:
 
 
 def _python(source: str, *_: str) -> str:
-    return f'<pre class="highlight">{highlight(source, PythonLexer(), HtmlFormatter(nowrap=True))}</pre>'
+    lexer = PythonConsoleLexer() if source.startswith(">>>") else PythonLexer()
+    return f'<pre class="highlight">{highlight(source, lexer, HtmlFormatter(nowrap=True))}</pre>'
 
 
 _MARKDOWN = MarkdownIt("commonmark", {"html": False, "highlight": _python}).enable("table")
