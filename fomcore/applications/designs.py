@@ -15,6 +15,7 @@ from ..storage.tables import as_table
 from .answers import after, clock_after, explain, maximise
 from .counts import counts_from
 
+MOST_RUNS = 10**15
 CRITERIA = {"D": "det(M)^(1/n)", "A": "n/tr(M⁻¹)", "I": "1/mean(pᵀ·M⁻¹·p)", "E": "λ_min"}
 
 
@@ -79,6 +80,8 @@ def optimal_design(points: Any, criterion: str = "D", runs: int | None = None, *
     as_choice("criterion", criterion, CRITERIA)
     if runs is not None and as_integer("runs", runs, least=1) < rows.shape[1]:
         raise ValueError(f"runs must be at least the number of columns, {rows.shape[1]}, to determine them; not {runs}")
+    if runs is not None and runs > MOST_RUNS:
+        raise ValueError(f"runs must be at most {MOST_RUNS:.0e}; beyond that, the shares are the plan")
     problem = OuterProducts(rows, criterion)
     if problem.null.size and criterion != "E":
         raise ValueError(f"every design is singular, so none is {criterion}-optimal: {_dependence(problem, names)}")
@@ -125,4 +128,5 @@ def _dependence(problem: OuterProducts, names: list[Any] | None) -> str:
         return f"{m} candidates cannot determine {n} columns, and columns {listed} depend on each other"
     if involved.size == 1:
         return f"column {listed} is all 0; drop it"
-    return f"columns {listed} depend on each other; drop {len(problem.null)} of them"
+    cure = f"drop {len(problem.null)} of them or, if only rounding makes them so, centre the factors"
+    return f"columns {listed} depend on each other; {cure}"

@@ -40,8 +40,10 @@ class DesignChecker(Checker):
             certificate, largest = np.eye(n), 1.0
         factor = (np.triu(certificate) if criterion == "D" else certificate) / largest
         factor /= np.linalg.norm(factor) or 1.0
-        if not (root := self._root_of_divisor(factor)) > 1e-140:  # no criterion exceeds n·tr(M)
-            factor, root = np.eye(n), (1 - gamma(2)) / math.sqrt(n)
+        if not (root := self._root_of_divisor(factor)) > 1e-140:  # no divisor, so no bound
+            return Minorant(
+                -math.inf, np.zeros(len(self._points)), 0.0, np.zeros(len(self._points)), certificate=factor
+            )
         slope = -np.square(self._lengths(factor) / root)
         limits.checkpoint()
         return Minorant(0.0, slope, 0.0, -gamma(factor.shape[1] + 10) * slope + UNDERFLOW, certificate=factor)

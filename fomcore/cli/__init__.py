@@ -1,5 +1,6 @@
 """The `fomcore` command."""
 
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -7,7 +8,7 @@ from typing import Any
 
 from ..console import SPELL_OUT
 from ..files.saving import printable
-from .output import BAD_INPUT, INTERRUPTED
+from .output import BAD_INPUT, FAILED, INTERRUPTED
 from .parser import parse
 
 
@@ -21,6 +22,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.simplefilter("always", UserWarning)
             warnings.showwarning = _show_warning
             return options.command(options)
+    except BrokenPipeError:  # as under `| head`; no one reads any further
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
     except (ValueError, TypeError, OSError, MemoryError) as error:
         print(f"fomcore: error: {printable(str(error))}", file=sys.stderr)
         return BAD_INPUT

@@ -19,7 +19,7 @@ from .text import Text
 
 MODELS = ("raw", "linear", "quadratic")
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm")
-RESPONSE = re.compile(r"y[0-9]?|.*(response|yield|outcome|result).*", re.I)
+RESPONSE = re.compile(r"y[0-9]?|share|runs|.*(response|yield|outcome|result).*", re.I)
 OPTION = "--columns"
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array
 from .graph_formats import Listed, as_labels
 from .sources import Source, listing
-from .tables import LABEL, Sheet
+from .tables import LABEL, Sheet, counts_from, is_number
 from .text import COMMENTS, Text, first_outside
 
 # Headings are matched without their case, spaces and punctuation.
@@ -19,7 +19,10 @@ NODE = "(node|vertex|id)"
 FIRST = re.compile(rf"{NODE}?(source|src|from|origin|start|head|u|i)(node|vertex)?(id)?|{NODE}(1|a)(node)?(id)?")
 SECOND = re.compile(rf"{NODE}?(target|dst|dest|destination|to|end|tail|v|j)(node|vertex)?(id)?|{NODE}(2|b)(node)?(id)?")
 WEIGHT = re.compile(r".*weight.*|w|wt|value|cost|capacity|strength|count|rating", re.I)
-NO_WEIGHT = re.compile(r".*(time|date|year|epoch).*|t|ts|day|key|(.*[ _]|osm|edge|link)?id", re.I)
+NO_WEIGHT = re.compile(
+    r"(.*(?-i:(?<![a-z])|(?=[A-Z]))|unix)(time|date|year|epoch).*|t|ts|day|key|(.*[ _]|osm|edge|link)?id", re.I
+)
+TIMES_TOO = ("start", "end")
 LEAST_TIME = 1e7  # whole numbers that are all above this look like dates or Unix times
 TUPLE = re.compile(r"(?<!\S)\((?:[^()\n]|\([^()\n]*+\))*+\)(?!\S)")
 OPTION = "weights= (--weights)"
@@ -75,6 +78,8 @@ def read_edges(source: Source, sheet: Sheet, options: EdgeOptions, two_mode: boo
     sides = _node_columns(sheet, filled) if options.nodes is None else [sheet.find(name) for name in options.nodes]
     if sides[0] == sides[1]:
         raise ValueError("nodes= (--nodes) must name two different columns")
+    if options.nodes is None and not sheet.header and sheet.delimiter and len(filled) > 2 and _may_be_index(sheet):
+        source.doubt("column 1 counts from 0, yet was read as nodes; if it is an index, pass nodes= (--nodes 2,3)")
     nodes, ends = _nodes(sheet, sides, checks_words=options.header is None)
     if two_mode:
         (left, first), (right, second) = (np.unique(own, return_inverse=True) for own in ends.T)
@@ -92,16 +97,25 @@ def read_edges(source: Source, sheet: Sheet, options: EdgeOptions, two_mode: boo
     return Listed(nodes, ends, None if column is None else sheet.numbers(column))
 
 
+def _may_be_index(sheet: Sheet) -> bool:
+    """A path counts from 0 too, but so does its second column from 1."""
+    first, second, third = sheet.columns[:3]
+    if first.dtype == object or first.size < 4 or not np.array_equal(first, np.arange(first.size)):
+        return False
+    return bool((third == np.floor(third)).all() and (second[:-1] != first[1:]).any())
+
+
 def _with_header_settled(source: Source, sheet: Sheet) -> Sheet:
     """Above names, only a first row whose cells never come again can be a header."""
     first, rest = sheet.first_row, {cell for column in sheet.columns[:2] for cell in column[1:]}
     if len(first) < 2 or len(sheet.columns[0]) < 2 or rest & set(first[:2]) or not all(first[:2]):
         return sheet
     stem = first[0][:-1]
+    is_counted = counts_from(first, 0) and not any(map(is_number, rest))  # as pandas heads columns without names
     # Such as gene1 and gene2, where no other label begins like that.
     is_pair = stem and stem == first[1][:-1] and first[0][-1] + first[1][-1] in ("12", "01", "ab", "AB")
-    if is_pair and not any(cell.startswith(stem) for cell in rest):
-        if stem in ("V", "X") or not any(cell[-1:].isdigit() for cell in rest):
+    if is_counted or (is_pair and not any(cell.startswith(stem) for cell in rest)):
+        if is_counted or stem in ("V", "X") or not any(cell[-1:].isdigit() for cell in rest):
             source.notes.append(f"the first row, {listing(first)}, is a header")
             header = first + [""] * (len(sheet.columns) - len(first))
             return Sheet(
@@ -121,14 +135,20 @@ def _with_header_settled(source: Source, sheet: Sheet) -> Sheet:
 def _node_columns(sheet: Sheet, filled: list[int]) -> list[int]:
     """Those that the headings name; or else the first two, unless others are as plausible."""
     header = sheet.header or []
+    rivals: list[tuple[int, int]] = []
     if names_ends(header):
-        firsts, seconds = _headed(header, FIRST), _headed(header, SECOND)
-        return [firsts[0], seconds[0]]
+        first, second = (
+            min(_headed(header, side), key=lambda k: header[k].lower() in TIMES_TOO) for side in (FIRST, SECOND)
+        )
+        if header[first].lower() not in TIMES_TOO or not all(map(sheet.is_text, filled[:2])) or sheet.is_text(first):
+            return [first, second]
+        rivals.append((first, second))
     usual = sorted(filled, key=lambda k: len(filled) > 2 and bool(WEIGHT.fullmatch(sheet.heading(k))))
-    rivals = []
     if len(usual) > 2 and header and LABEL.fullmatch(header[usual[0]]) and not WEIGHT.fullmatch(header[usual[2]]):
         cells = sheet.columns[usual[0]].tolist()
-        if len(set(cells)) == len(cells) and not LABEL.fullmatch(header[usual[1]]):  # it may number the edges
+        second_cells, third_cells = (set(sheet.columns[k].tolist()) for k in usual[1:3])
+        may_number_edges = len(set(cells)) == len(cells) and not LABEL.fullmatch(header[usual[1]])
+        if may_number_edges and (second_cells & third_cells or not second_cells.intersection(cells)):
             rivals.append((usual[1], usual[2]))
     if len(usual) > 2 and sheet.columns[0].dtype == object:  # the two ends of edges have names in common
         names = {k: set(sheet.columns[k].tolist()) - {""} for k in usual[:8] if k in usual[:2] or sheet.is_text(k)}

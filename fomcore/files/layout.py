@@ -38,7 +38,8 @@ def read_sheet(source: Source, text: Text, header: bool | Callable[[list[str]], 
     if not rows:
         raise ValueError("it holds no data, only comments or empty rows")
     usual = Counter(len(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
-    has_row_names = header is not False and _heads_row_names(rows, dict(lines)[rows[0][0]])
+    names_ends = callable(header) and header(rows[0][1])
+    has_row_names = header is not False and _heads_row_names(rows, dict(lines)[rows[0][0]], delimiter, names_ends)
     start = next(
         k
         for k, (_, cells) in enumerate(rows)
@@ -61,7 +62,9 @@ def read_sheet(source: Source, text: Text, header: bool | Callable[[list[str]], 
     width, after = max(usual, len(first)), number - (not header)
     _check_comments(source, text, delimiter, width, number)
     if names and len(names) < max(map(len, rest), default=0):
-        names = _with_missing_headings(names, rows[start + 1 :], has_row_names)
+        names = (
+            ["", *names] if has_row_names else _with_missing_headings(names, rows[start + 1 :], delimiter, names_ends)
+        )
         width = max(width, len(names))
 
     with suppress(ValueError):
@@ -82,14 +85,17 @@ def read_sheet(source: Source, text: Text, header: bool | Callable[[list[str]], 
     return Sheet(names, list(cells_by_row.T), lambda row: body[row][0][0], delimiter, first)
 
 
-def _heads_row_names(rows: list[tuple[int, list[str]]], line: str) -> bool:
+def _heads_row_names(rows: list[tuple[int, list[str]]], line: str, delimiter: str | None, names_ends: bool) -> bool:
     """R's `write.table` gives its row names no heading. They count from 1, or its headings are in quotes."""
     first, rest = rows[0][1], [cells for _, cells in rows[1:]]
     if not rest or any(len(cells) != len(first) + 1 for cells in rest) or LABEL.fullmatch(first[0]):
         return False
     names, in_quotes = [cells[0] for cells in rest], line.count('"') >= 2 * len(first)
     if counts_from(names, 1):
-        return in_quotes or (len(first) > 1 and not any(map(is_number, first)))
+        may_be_weights = names_ends and all(is_number(cells[-1]) for cells in rest)
+        return in_quotes or (
+            len(first) > 1 and delimiter != "," and not may_be_weights and not any(map(is_number, first))
+        )
     return in_quotes and len(first) > 1 and len(set(names)) == len(names)
 
 
@@ -98,19 +104,21 @@ def _has_empty_corner(first: list[str], rest: list[list[str]]) -> bool:
     return bool(rest) and not first[0] and all(first[1:]) and all(row[0] for row in rest)
 
 
-def _with_missing_headings(names: list[str], rows: list[tuple[int, list[str]]], has_row_names: bool) -> list[str]:
-    """A column without a heading holds the rows' names if it is the first, and notes if it is the last."""
+def _with_missing_headings(
+    names: list[str], rows: list[tuple[int, list[str]]], delimiter: str | None, names_ends: bool
+) -> list[str]:
+    """A column without a heading holds the rows' names if it is the first, and notes or weights if it is the last."""
     rest, (number, widest) = [cells for _, cells in rows], max(rows, key=lambda row: len(row[1]))
-    firsts, lasts = [row[0] for row in rest], [row[-1] for row in rest]
-    is_full = all(len(row) == len(names) + 1 for row in rest)
-    may_be_names = is_full and len(set(firsts)) == len(firsts) and not LABEL.fullmatch(names[0])
-    may_be_notes = not is_full or not any(map(is_number, lasts))
-    if may_be_notes and may_be_names and all(map(is_number, firsts)):  # numbers name rows only if they count them
-        may_be_names = False
-    if has_row_names or (may_be_names and not may_be_notes):
-        return ["", *names]
-    if may_be_notes and not may_be_names and not any(is_number(cell) for row in rest for cell in row[len(names) :]):
-        return names + [""] * (len(widest) - len(names))
+    firsts, spare = [row[0] for row in rest], [cell for row in rest for cell in row[len(names) :]]
+    may_be_names = (
+        delimiter != "," and all(len(row) == len(names) + 1 for row in rest) and len(set(firsts)) == len(firsts)
+    )
+    if all(map(is_number, firsts)):  # numbers name rows only if they count them
+        may_be_names = may_be_names and counts_from(firsts, 1)
+    may_be_names = may_be_names and not LABEL.fullmatch(names[0])
+    may_be_last = not any(map(is_number, spare)) or (names_ends and len(widest) == len(names) + 1)
+    if may_be_names != may_be_last:
+        return ["", *names] if may_be_names else names + [""] * (len(widest) - len(names))
     raise ValueError(
         f"line {number} has {len(widest)} cells where {len(names)} are expected. The column without a heading may be "
         "the first or the last, or a decimal comma may have split a number; give every column a heading"

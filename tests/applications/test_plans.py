@@ -64,7 +64,7 @@ def test_factorials_and_plackett_and_burmans_plan(name):
 @pytest.mark.parametrize("seed", range(4))
 def test_bounds_hold_at_lapacks_values_and_for_any_certificate(name, seed):
     generator = np.random.default_rng(seed)
-    points = generator.standard_normal(([30, 400, 3000, 90][seed], [2, 7, 4, 20][seed]))
+    points = generator.standard_normal(([30, 400, 3000, 90][seed], [2, 7, 4, 20][seed])) * [1, 0.01][seed % 2]
     design, n = optimal_design(points, name, rtol=1e-7), points.shape[1]
     reached = criterion_of(name, points, points.T * design.x @ points)
     assert design.status == "optimal" and design.lower * (1 - 1e-13) <= reached <= design.upper

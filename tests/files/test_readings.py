@@ -138,6 +138,10 @@ READ = {
     "floats.csv": ("from,to,kind\n1.0,2,x\n2.0,3,y\n", {(1, 2): 1, (2, 3): 1}),
     "notes.csv": ('from,to,note\na,b,"x;y"\nb,c,"p;q"\n', {("a", "b"): 1, ("b", "c"): 1}),
     "genes.txt": ("geneA geneB\nAnn Bob\nBob Cy\n", {("Ann", "Bob"): 1, ("Bob", "Cy"): 1}),
+    "unheaded.csv": ("source,target\n1,2,5\n2,3,6\n", {(1, 2): 5, (2, 3): 6}),
+    "pandas.csv": ("0,1\na,b\nb,c\n", {("a", "b"): 1, ("b", "c"): 1}),
+    "dates.csv": ("start,end,source,target,weight\n1,5,a,b,1\n2,9,b,c,1\n", {("a", "b"): 1, ("b", "c"): 1}),
+    "friends.csv": ("id,friend,since\n1,2,May\n2,3,June\n", {(1, 2): 1, (2, 3): 1}),
     "write.csv": ('"","V1","V2"\n"1","a","b"\n"2","b","c"\n', {("a", "b"): 1, ("b", "c"): 1}),
     "write.table": ('"from" "to"\n"1" "a" "b"\n"2" "b" "c"\n', {("a", "b"): 1, ("b", "c"): 1}),
     "matrix.table": ('"a" "b" "c"\n"a" 0 2 0\n"b" 2 0 1\n"c" 0 1 0\n', {("a", "b"): 2, ("b", "c"): 1}),
@@ -154,6 +158,7 @@ def test_files_with_one_plausible_reading(tmp_path, name, encoding, ending):
 
 ASKED = [
     ("id,a,b\n1,x,y\n2,y,z\n", "--nodes 2,3", 3),
+    ("one,other,start,end,weight\na,b,1,5,1\nb,c,2,9,1\n", "--nodes 1,2", 3),
     ("A pp B\nB pp C\nC pd A\n", "--nodes 1,3", 3),
     ("from,to,miles,lanes\n1,2,3,4\n2,3,5,6\n", "--weights miles", 3),
     ("1 2 0\n2 3 0\n3 4 0\n1 4 0\n1 3 0\n", "--weights none", 4),
