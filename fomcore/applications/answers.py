@@ -28,6 +28,12 @@ def after(started: float, options: dict[str, Any]) -> dict[str, Any]:
     return options | {"time_limit": max(float(limit) - (time.perf_counter() - started), 0.0)}
 
 
+def before_a_search(options: dict[str, Any]) -> dict[str, Any]:
+    """Leave a fifth of the time limit for making a plan or a selection of the shares."""
+    limit = options.get("time_limit")
+    return options | {"time_limit": 0.8 * limit} if isinstance(limit, float) else options
+
+
 def clock_after(result: Result, options: dict[str, Any]) -> Limits:
     """The time limit of a solve, for the search that follows it."""
     limit = 0 if result.status == Status.INTERRUPTED else options.get("time_limit")

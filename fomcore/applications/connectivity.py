@@ -17,7 +17,7 @@ from ..problems.implicit import SparsePlusConstant
 from ..result import Result
 from ..storage.inputs import SMALLEST
 from ..storage.stack import stack_of_entries
-from .answers import after, clock_after, explain, known, maximise
+from .answers import after, before_a_search, clock_after, explain, known, maximise
 from .graphs import EdgeResult
 from .selections import select_from
 
@@ -111,7 +111,11 @@ def select_edges(candidates: Any, budget: int, fixed: Any = None, **options: Any
     else:
         problem = _negated(free, kept, domain, most)
         options = after(started, options)
-        result = maximise(problem, options if m else options | {"x0": None}, above(most, gamma(len(whole.ends)) * most))
+        result = maximise(
+            problem,
+            before_a_search(options if m else options | {"x0": None}),
+            above(most, gamma(len(whole.ends)) * most),
+        )
         clock = clock_after(result, options)
         chosen, achieved = select_from(problem, free, kept, result.x[:m], budget, options.get("seed", 0), clock)
     return SelectionResult(

@@ -12,7 +12,7 @@ from ..checker.rounding import above
 from ..problems.implicit import OuterProducts
 from ..result import Result
 from ..storage.tables import as_table
-from .answers import after, clock_after, explain, maximise
+from .answers import after, before_a_search, clock_after, explain, maximise
 from .counts import counts_from
 
 MOST_RUNS = 10**15
@@ -89,7 +89,8 @@ def optimal_design(points: Any, criterion: str = "D", runs: int | None = None, *
         explain(f"The design is singular, so λ_min is 0 whatever the shares: {_dependence(problem, names)}.")
     smallest = float(np.maximum(rows.max(axis=0), -rows.min(axis=0)).min())  # no eigenvalue exceeds the diagonal
     options = after(started, options)
-    result = maximise(problem, options, above(smallest**2) if criterion == "E" else math.inf, not problem.null.size)
+    most = above(smallest**2) if criterion == "E" else math.inf
+    result = maximise(problem, options if runs is None else before_a_search(options), most, not problem.null.size)
     counts = achieved = None
     if runs is not None:
         counts, achieved = counts_from(problem, result.x, runs, options.get("seed", 0), clock_after(result, options))
