@@ -49,11 +49,12 @@ def measure() -> Iterator[Row]:
 
 
 def _ours(files) -> list[Row]:
+    """The peers divide their gap by at least 1, so their tolerance is an absolute one too."""
     warnings.simplefilter("ignore", fomcore.ConvergenceWarning)
     rows = []
     for file in files:
         seconds, result = repeated(
-            lambda file=file: fomcore.solve(fomcore.load_problem(file), rtol=TOLERANCE), warm_up=True
+            lambda file=file: fomcore.solve(fomcore.load_problem(file), rtol=TOLERANCE, atol=TOLERANCE), warm_up=True
         )
         numbers = {name: getattr(result, name) for name in ("lower", "upper", "estimate")}
         rows.append({"seconds": seconds, "outcome": result.status, "engine": result.engine})

@@ -33,7 +33,7 @@ def affine_values(table: Table, point: Array, tail: Array | None = None) -> tupl
         (table.indptr.astype(np.int64), table.indices.astype(np.uint32), table.data, False),
     )
     values, terms = compensated.multiply(listed, whole), np.diff(table.indptr) + 2.0
-    sizes = rows.with_values(table, np.abs(table.data))
+    sizes = rows.absolute(table)
     errors = gamma(2) * np.abs(values) + np.square(gamma(terms)) * (sizes @ np.abs(whole)) + UNDERFLOW * (terms > 2)
     if tail is not None:
         tail = np.append(tail, 0.0)
@@ -73,7 +73,7 @@ class _Projector:
 
     def __init__(self, table: Table, weights: Array) -> None:
         self._table, self._weights, (count, width) = table, weights, table.shape
-        weighted = rows.scaled(table, None, np.append(weights, 0.0))
+        self._sizes, weighted = rows.absolute(table), rows.scaled(table, None, np.append(weights, 0.0))
         sizes, owners = np.abs(weighted.data), rows.row_numbers(table)
         own = np.where(np.bincount(table.indices, minlength=width)[table.indices] == 1, sizes, 0.0)
         best = rows.row_maxima(table, own)
@@ -86,12 +86,15 @@ class _Projector:
         self._pivots, self._pivot_values = table.indices[places[pivoted]], table.data[places[pivoted]]
 
         self._norms = np.sqrt(np.bincount(owners, np.square(sizes), count))[self.coupled] + 1e-150
-        self._unit_rows = rows.scaled(weighted[self.coupled], 1 / self._norms)
+        self._unit_rows = rows.scaled(weighted[self.coupled] if pivoted.any() else weighted, 1 / self._norms)
+        self._unit_columns = self._unit_rows.T
         self._singular_value, self.solve = _least_singular_value(self._unit_rows)
 
     def _correction(self, residual: Array) -> Array:
         assert self.solve is not None
-        change = np.append(self._weights, 0.0) * (self.solve(-residual[self.coupled] / self._norms) @ self._unit_rows)
+        change = np.append(self._weights, 0.0) * (
+            self._unit_columns @ self.solve(-residual[self.coupled] / self._norms)
+        )
         change[self._pivots] = -(residual + self._table @ change)[self._pivoted] / self._pivot_values
         return change[:-1]
 
@@ -101,7 +104,7 @@ class _Projector:
         moves = np.zeros(self._weights.size + 1)
         moves[self._unit_rows.indices] = radius
         moves *= np.append(self._weights, 0.0)
-        pushed = residual + rows.with_values(self._table, np.abs(self._table.data)) @ moves
+        pushed = residual + self._sizes @ moves
         moves[self._pivots] = 1.01 * pushed[self._pivoted] / np.abs(self._pivot_values)
         return moves[:-1]
 

@@ -19,7 +19,7 @@ LARGEST = 1e150  # of an entry of a point; compensated products of larger ones c
 class ProgramChecker:
     def __init__(self, program: ConicProgram) -> None:
         self.program, self._cones = program, ConeChecker(program.cones)
-        self._sizes = rows.with_values(program.table, np.abs(program.table.data))
+        self._sizes, self._cost = rows.absolute(program.table), rows.Table(program.cost[None])
 
     @cached_property
     def _primal(self) -> Equalities:
@@ -29,7 +29,7 @@ class ProgramChecker:
     def _lagrangian(self) -> rows.Table:
         """A row for each entry of cost − tableᵀ·(weights·z) − equalitiesᵀ·λ, as a function of (z, λ)."""
         program = self.program
-        parts = rows.scaled(program.table, -program.cones.weights), -program.equalities, rows.Table(program.cost[None])
+        parts = rows.scaled(program.table, -program.cones.weights), -program.equalities, self._cost
         return sparse.vstack(parts, format="csr").T.tocsr()
 
     @cached_property
@@ -59,7 +59,7 @@ class ProgramChecker:
             return math.inf, moved
         if not program.cost[:-1].any():
             return float(program.cost[-1]), moved
-        return _value_at(rows.Table(program.cost[None]), moved, radii)[1], moved
+        return _value_at(self._cost, moved, radii)[1], moved
 
     def lower_bound(self, dual: Dual) -> tuple[float, Dual]:
         """Likewise for a dual point."""
@@ -119,5 +119,5 @@ def _moderate(*vectors: Array) -> bool:
 def _value_at(row: rows.Table, point: Array, radii: Array) -> tuple[float, float]:
     """Below and above an affine function, anywhere within `radii` of the point."""
     (value,), (error,) = affine_values(row, point)
-    error += 1.01 * float((abs(row) @ np.append(radii, 0.0))[0]) + UNDERFLOW
+    error += 1.01 * float((rows.absolute(row) @ np.append(radii, 0.0))[0]) + UNDERFLOW
     return below(float(value), -float(error)), above(float(value), float(error))

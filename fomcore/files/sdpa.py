@@ -127,13 +127,12 @@ def _sparse(text: Text, after: int, m: int, orders: Array) -> tuple[Array, Array
         raise refuse(faulty.argmax(), f"block {blocks[faulty.argmax()] + 1} is diagonal")
     if (faulty := ~(np.abs(values) <= LARGEST)).any():
         raise refuse(faulty.argmax(), f"no entry may exceed {LARGEST:g}")
-    rows, columns = (
-        np.sort(table[:, 2:4]).astype(int) - 1 + (np.cumsum(np.abs(orders)) - np.abs(orders))[blocks, None]
-    ).T
+    first_rows = (np.cumsum(np.abs(orders)) - np.abs(orders) - 1)[blocks]
+    rows, columns = (first_rows + pick(table[:, 2], table[:, 3]).astype(int) for pick in (np.minimum, np.maximum))
 
     # Solvers disagree on what an entry that is listed twice means. Its mirror image with the same value is harmless.
-    order = np.lexsort((columns, rows, matrices))
-    again = np.flatnonzero((np.diff(np.array([matrices, rows, columns])[:, order]) == 0).all(axis=0))
+    order = np.lexsort((places := rows * int(np.abs(orders).sum()) + columns, matrices))
+    again = np.flatnonzero((np.diff(places[order]) == 0) & (np.diff(matrices[order]) == 0))
     earlier, later = order[again], order[again + 1]
     if (faulty := (values[earlier] != values[later]) | (table[earlier, 2] == table[later, 2])).any():
         first = text.row(int(earlier[faulty.argmax()]), COMMENTS, after)[0]

@@ -12,6 +12,7 @@ import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from os import PathLike
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -51,7 +52,7 @@ class Source:
     notes: list[str] = field(default_factory=list)
     most_cells: float = math.inf  # that may be split one by one
 
-    @property
+    @cached_property
     def suffix(self) -> str:
         return PurePosixPath(self.leaf).suffix.lower()
 

@@ -34,6 +34,21 @@ def all_definite(base: Array, change: Array, length: float) -> bool:
     return True
 
 
+@kernel()
+def longest_definite(base: Array, change: Array, lengths: Array, count: int) -> int:
+    """How many of the first `count` lengths keep every base + length·change definite."""
+    lower = np.empty((base.shape[1], base.shape[1]))
+    for block in range(base.shape[0]):
+        passing, tried = 0, count - 1
+        while passing < count:
+            if _factorise(base[block], change[block], lengths[tried], lower):
+                passing = tried + 1
+            else:
+                count = tried
+            tried = (passing + count) // 2
+    return count
+
+
 @kernel(reorder=True)
 def invert(matrices: Array, inverses: Array) -> bool:
     n = matrices.shape[1]

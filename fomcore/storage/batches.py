@@ -1,5 +1,7 @@
 """Arrays of shape (count, n, n): matrices of one order. Large ones all go to SciPy's BLAS, so that one pool works."""
 
+import math
+
 import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
@@ -29,10 +31,11 @@ def grams(factors: Array) -> Array:
     return np.array([gram(factor) for factor in factors])
 
 
-def _cholesky(matrix: Array, overwrite: bool) -> Array | None:
+def cholesky(matrix: Array, overwrite: bool = False) -> Array | None:
+    """The lower factor, in Fortran's order. None unless the matrix is positive definite."""
     with threads.safe_for(len(matrix)):
         lower, failed = lapack.dpotrf(matrix.T, lower=1, clean=not overwrite, overwrite_a=overwrite)
-    return None if failed or not np.isfinite(lower.diagonal()).all() else lower
+    return None if failed or not math.isfinite(lower.trace()) else lower
 
 
 def all_definite(base: Array, change: Array, length: float) -> bool:
@@ -42,28 +45,21 @@ def all_definite(base: Array, change: Array, length: float) -> bool:
     for own, own_change in zip(base, change, strict=True):
         moved = length * own_change
         moved += own
-        if _cholesky(moved, overwrite=True) is None:
+        if cholesky(moved, overwrite=True) is None:
             return False
     return True
 
 
-def inverses(matrices: Array) -> Array | None:
-    """None unless all are positive definite."""
-    found = np.empty(matrices.shape)
-    if matrices.shape[-1] <= SMALL:
-        return found if small_blocks.invert(matrices, found) else None
-    for matrix, inverse in zip(matrices, found, strict=True):
-        if (lower := _cholesky(matrix, overwrite=False)) is None:
-            return None
-        with threads.safe_for(len(matrix)):
-            inverse[:] = symmetric(lapack.dpotri(lower, lower=1, overwrite_c=1)[0])
-    return found
+def inverse(lower: Array) -> Array:
+    """Of a matrix, from its Cholesky factor."""
+    with threads.safe_for(len(lower)):
+        return symmetric(lapack.dpotri(lower, lower=1)[0])
 
 
 def roots(matrices: Array) -> Array:
     """W with W·Wᵀ = the matrix, less any negative eigenvalues."""
     if matrices.shape[-1] > SMALL:
-        lowers = [_cholesky(matrix, overwrite=False) for matrix in matrices]
+        lowers = [cholesky(matrix) for matrix in matrices]
         if all(lower is not None for lower in lowers):
             return np.array(lowers)
     elif all_definite(matrices, matrices, 0.0):

@@ -1,5 +1,6 @@
 """Sparse tables whose rows are affine functions: the last column holds the constants."""
 
+import copy
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -14,6 +15,7 @@ from .dense import add_gram
 
 Table: TypeAlias = sparse.csr_array
 DENSE_GRAM_UP_TO = 400  # rows; a sparse factorisation has more overhead than these cost
+SPARSE_OVERHEAD = 2e6  # of a sparse product, in the operations of a dense one
 
 
 def row_numbers(table: Table) -> Array:
@@ -22,7 +24,13 @@ def row_numbers(table: Table) -> Array:
 
 
 def with_values(table: Table, values: Array) -> Table:
-    return Table((values, table.indices, table.indptr), table.shape)
+    twin = copy.copy(table)  # far quicker than the constructor, which checks the indices again
+    twin.data = values
+    return twin
+
+
+def absolute(table: Table) -> Table:
+    return with_values(table, np.abs(table.data))
 
 
 def scaled(table: Table, by_row: Array | None, by_column: Array | None = None) -> Table:
@@ -31,7 +39,9 @@ def scaled(table: Table, by_row: Array | None, by_column: Array | None = None) -
 
 
 def constants(table: Table) -> Array:
-    return table @ np.eye(1, table.shape[1], table.shape[1] - 1)[0]
+    last = np.zeros(table.shape[1])
+    last[-1] = 1.0
+    return table @ last
 
 
 def variable_counts(table: Table) -> Array:
@@ -44,6 +54,11 @@ def tidy(table: Any) -> Table:
     table.sum_duplicates()
     table.eliminate_zeros()
     return table
+
+
+def for_kernels(table: Table) -> tuple[Array, Array, Array]:
+    """Unsigned indices spare Numba a test for negative ones."""
+    return table.indptr.astype(np.uint64), table.indices.astype(np.uint32), table.data
 
 
 def row_maxima(table: Table, values: Array) -> Array:
@@ -73,7 +88,11 @@ def row_gram(matrix: Table) -> Any:
     """matrix·matrixᵀ: sparse, or dense with at least its lower triangle."""
     count, width = matrix.shape
     sparse_work = float(np.square(np.bincount(matrix.indices, minlength=width).astype(float)).sum())
-    if count and count * count * width < 50 * sparse_work and memory.fits(8.0 * count * (count + width)):
+    if (
+        count
+        and count * count * width < 50 * sparse_work + SPARSE_OVERHEAD
+        and memory.fits(8.0 * count * (count + width))
+    ):
         return add_gram(None, 1.0, matrix.toarray())
     memory.require(24 * min(sparse_work, float(count) ** 2), f"a system of {count:,} equalities")
     gram = matrix @ matrix.T

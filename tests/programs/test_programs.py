@@ -14,6 +14,7 @@ import fomcore
 from fomcore import Box, EigenvalueProblem, SemidefiniteProgram, memory, solve, verify
 from fomcore.checker.programs import ProgramChecker
 from fomcore.engines.interior import parts, schur
+from fomcore.engines.interior.method import LENGTHS
 from fomcore.problems.arrangement import Arrangement
 from fomcore.problems.conic import Dual
 
@@ -168,12 +169,29 @@ def test_every_path_gives_the_schur_matrix(cheap, monkeypatch):
     program = Arrangement(
         SemidefiniteProgram(np.ones(30), [(own, np.ones((6, 6))) for own in stacks]).statement
     ).program
-    part, found = parts.Blocks(program.cones.batches[0], program.table[:, :-1]), np.zeros((30, 30))
+    part, found = parts.SmallBlocks(program.cones.batches[0], program.table[:, :-1]), np.zeros((30, 30))
     part.s, part.y = symmetric(generator, 6, 6).reshape(2, 3, 6, 6) + 20 * np.eye(6)
     assert part.prepare()
     part.add_schur(found)
     expected = np.einsum("kiab,kbc,kjcd,kda->ij", stacks, part.y, stacks, np.linalg.inv(part.s), optimize=True)
     assert np.triu(found) == pytest.approx(np.triu(expected), abs=1e-10)
+
+
+@pytest.mark.parametrize("kind", [parts.SmallBlocks, parts.LargeBlocks])
+@pytest.mark.parametrize("spread", [0, 1e3, 1e8])
+def test_a_step_goes_as_far_as_its_blocks_stay_definite(kind, spread):
+    """Large positive eigenvalues hide the negative one from Lanczos's method, and equal ones end it at once."""
+    generator, n = np.random.default_rng(0), 40
+    program = Arrangement(SemidefiniteProgram([1], [([np.ones((n, n))], None)] * 2).statement).program
+    part = kind(program.cones.batches[0], program.table[:, :-1])
+    roots = generator.normal(size=(2, n, 2 * n))
+    part.s = part.y = roots @ roots.transpose(0, 2, 1)
+    assert part.prepare()
+    lower = np.linalg.cholesky(part.s)
+    for least in (-0.5, -1.7, -30, -1e6):
+        values = np.array([[0.1], [1]]) * least + spread * np.linspace(0, 1, n) ** 4
+        change = lower * values[:, None] @ lower.transpose(0, 2, 1)
+        assert part.longest(True, change, LENGTHS, LENGTHS.size, surely=True) == np.sum(LENGTHS * least > -1)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -30,8 +30,8 @@ def newton_solver(schur: Array, coupling: Array) -> Solver | None:
 def _by_cholesky(schur: Array) -> Solver | None:
     diagonal = np.maximum(schur.diagonal(), 0.0)
     for ridge in RIDGES:
-        # The last term is for a diagonal entry that has cancelled.
-        np.fill_diagonal(schur, np.where(diagonal > 0, (1 + ridge) * diagonal, 1e-12) + ridge**2 * diagonal.max())
+        if ridge or not diagonal.all():  # the last term is for a diagonal entry that has cancelled
+            np.fill_diagonal(schur, np.where(diagonal > 0, (1 + ridge) * diagonal, 1e-12) + ridge**2 * diagonal.max())
         factor, failed = lapack.dpotrf(schur.T, lower=1, clean=0)
         if not failed:
             return lambda right: blas.dtrsv(factor, blas.dtrsv(factor, right, lower=1), lower=1, trans=1)

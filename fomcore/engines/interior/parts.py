@@ -4,16 +4,22 @@ Linearised, the condition s∘y = μ reads dy + D(ds) = aim. Blocks take the D o
 and second-order cones that of Nesterov and Todd. For inequalities the two are the same.
 """
 
+import bisect
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ...arrays import Array
+from ...kernels import interior, small_blocks, tridiagonal
 from ...problems.cones import Batch
 from ...storage import batches, rows
 from ...storage.dense import add_gram
 from ...storage.rows import Table
 from .schur import SchurBlocks
+
+LANCZOS_STEPS = 12  # find the limit of a step well enough for one factorisation to confirm it
 
 
 class Part(ABC):
@@ -48,8 +54,8 @@ class Part(ABC):
         """For μ = target, with the second-order term of a predicted step."""
 
     @abstractmethod
-    def contains(self, point: Array, change: Array, length: float) -> bool:
-        """Whether point + length·change lies strictly inside."""
+    def longest(self, of_s: bool, change: Array, lengths: Array, count: int, surely: bool) -> int:
+        """How many of the first `count` lengths keep s, or else y, strictly inside. A guess will do unless `surely`."""
 
 
 class _Gram:
@@ -65,7 +71,7 @@ class _Gram:
 
     def add_to(self, matrix: Array, weights: Array) -> None:
         if self._dense is not None:
-            matrix += add_gram(None, 1.0, self._dense.T * np.sqrt(weights)).T
+            add_gram(matrix.T, 1.0, self._dense.T * np.sqrt(weights))
         else:
             gram = (rows.scaled(self._table, weights).T @ self._table).tocoo()
             matrix[gram.row, gram.col] += gram.data
@@ -88,8 +94,8 @@ class Inequalities(Part):
     def aim(self, target: float, ds: Array, dy: Array) -> Array:
         return (target - ds * dy) / self.s - self.y
 
-    def contains(self, point: Array, change: Array, length: float) -> bool:
-        return bool((point + length * change).min() > 0)
+    def longest(self, of_s: bool, change: Array, lengths: Array, count: int, surely: bool) -> int:
+        return interior.longest_positive(self.s if of_s else self.y, change, lengths, count)
 
 
 class SecondOrder(Part):
@@ -156,43 +162,74 @@ class SecondOrder(Part):
         quotient = (2 * product - trace * middle + (own_trace * trace - inner(product, one)) * one) / own_trace
         return target * self._inverse - self.y - self._eta * self._congruent(root, quotient)
 
-    def contains(self, point: Array, change: Array, length: float) -> bool:
-        moved = point + length * change
-        return bool(min(moved[self._heads].min(), self._determinant(moved).min()) > 0)
+    def longest(self, of_s: bool, change: Array, lengths: Array, count: int, surely: bool) -> int:
+        def is_inside(length: float) -> bool:
+            moved = (self.s if of_s else self.y) + length * change
+            return bool(min(moved[self._heads].min(), self._determinant(moved).min()) > 0)
+
+        return _count_passing(is_inside, lengths, count)
 
 
-class Blocks(Part):
+class SmallBlocks(Part):
     """D(dS) is the symmetric part of Y·dS·S⁻¹."""
 
     def __init__(self, batch: Batch, table: Table) -> None:
-        self.entries, self.batch, self._schur = batch.entries, batch, SchurBlocks(batch, table)
-        self.seconds = self._schur.seconds + batch.count * batch.order**2 * (7e-10 * batch.order + 5e-8)
+        self.entries, self.batch, self.schur = batch.entries, batch, SchurBlocks(batch, table)
+        self.seconds = self.schur.seconds + batch.count * batch.order**2 * (7e-10 * batch.order + 5e-8)
+        self._inverse = np.empty((batch.count, batch.order, batch.order))
 
     def lift(self, values: Array) -> Array:
-        return self.batch.matrices(values)
+        return interior.spread(values, *self.batch.places, self.batch.count, self.batch.order)
 
     def sample(self, point: Array) -> Array:
-        return point.reshape(-1).take(self.batch.places[0])
+        return point.take(self.batch.places[0])
 
     def prepare(self) -> bool:
-        if (inverse := batches.inverses(self.s)) is not None:
-            self._inverse = inverse
-        return inverse is not None
+        return small_blocks.invert(self.s, self._inverse)
 
     def add_schur(self, matrix: Array) -> None:
-        self._schur.add_to(matrix, self.y, self._inverse)
-
-    def _symmetric_product(self, first: Array, ds: Array) -> Array:
-        product = batches.product(first, batches.product(ds, self._inverse))
-        product = product + product.transpose(0, 2, 1)
-        product *= 0.5
-        return product
+        self.schur.add_to(matrix, self.y, self._inverse)
 
     def response(self, ds: Array) -> Array:
-        return self._symmetric_product(self.y, ds)
+        return interior.symmetric_products(self.y, ds, self._inverse)
 
     def aim(self, target: float, ds: Array, dy: Array) -> Array:
-        return target * self._inverse - self.y - self._symmetric_product(dy, ds)
+        return target * self._inverse - self.y - interior.symmetric_products(dy, ds, self._inverse)
 
-    def contains(self, point: Array, change: Array, length: float) -> bool:
-        return batches.all_definite(point, change, length)
+    def longest(self, of_s: bool, change: Array, lengths: Array, count: int, surely: bool) -> int:
+        return small_blocks.longest_definite(self.s if of_s else self.y, change, lengths, count)
+
+
+class LargeBlocks(SmallBlocks):
+    """LAPACK factorises them, and Lanczos's method spares most of the factorisations that a step's length takes."""
+
+    def __init__(self, batch: Batch, table: Table) -> None:
+        super().__init__(batch, table)
+        start = np.random.default_rng(0).standard_normal(batch.order)
+        self._start = start / np.linalg.norm(start)
+
+    def prepare(self) -> bool:
+        self._factors = [[batches.cholesky(matrix) for matrix in point] for point in (self.y, self.s)]
+        for lower, inverse in zip(self._factors[1], self._inverse, strict=True):
+            if lower is None:
+                return False
+            inverse[:] = batches.inverse(lower)
+        return True
+
+    def longest(self, of_s: bool, change: Array, lengths: Array, count: int, surely: bool) -> int:
+        for lower, own in zip(self._factors[of_s], change, strict=True):
+            if lower is None:
+                surely = True
+            else:
+                run = interior.relative_lanczos(lower.T, own, self._start, LANCZOS_STEPS)
+                count = interior.longest_positive(np.ones(1), np.array(tridiagonal.edges(*run)[:1]), lengths, count)
+        point = self.s if of_s else self.y
+        return _count_passing(partial(batches.all_definite, point, change), lengths, count) if surely else count
+
+
+def _count_passing(passes: Callable[[float], bool], lengths: Array, count: int) -> int:
+    """Of the first `count` lengths. It is usually nearly all, so the search goes down in growing strides."""
+    stride = 1
+    while count >= stride and not passes(lengths[count - stride]):
+        count, stride = count - stride, 2 * stride
+    return bisect.bisect(lengths, False, max(count - stride + 1, 0), count, key=lambda length: not passes(length))

@@ -14,7 +14,7 @@ from ...storage.rows import Table
 # Seconds on a nominal machine: for a pair of entries, an entry read through an index, a step of a plain loop, and
 # an operation inside BLAS.
 PAIR, GATHER, LOOP, FLOP = 2.5e-9, 6e-10, 2e-10, 1 / limits.FLOPS
-THREADED_FROM = 0.01  # seconds of assembly, which pay for changing the thread pool
+SWITCH_FROM = 0.1  # seconds of assembly, which pay for changing the pool while the idle one still spins
 CHUNK = 2**21  # entries of the dense matrices that are multiplied at a time
 
 
@@ -42,13 +42,14 @@ class SchurBlocks:
             halves + 2 * GATHER * height * pattern,
             halves + 2 * FLOP * height * n * n + 2 * GATHER * pattern + 5e-7,
         ]
-        self.seconds = float(np.min(costs, axis=0).sum())
+        self.seconds = self.kernel_seconds = float(np.min(costs, axis=0).sum())
 
         self._used = np.unique(piece_variables)
         dense_seconds = self._used.size * batch.count * n * n * (FLOP * (4 * n + self._used.size) + 8 * GATHER) + 1e-4
         self._dense = None
         if dense_seconds < self.seconds and self._used.size * table.shape[0] < 4 * table.nnz:
-            self._dense, self.seconds = table[:, self._used].T.toarray(order="C"), dense_seconds
+            self._dense = table[:, self._used].T.toarray(order="C")
+            self.seconds, self.kernel_seconds = dense_seconds, 0.0
             return
 
         def narrow(*arrays: Array) -> tuple[Array, ...]:  # unsigned indices spare Numba a test for negative ones
@@ -66,7 +67,7 @@ class SchurBlocks:
         """tr(A_i·Y·A_j·S⁻¹), to the upper triangle."""
         if self._dense is not None:
             self._add_dense(matrix, self._dense, dual, inverse)
-        elif self.seconds < THREADED_FROM:
+        elif self.seconds < SWITCH_FROM:
             schur.add_blocks(*self._arguments, dual, inverse, matrix)
         else:
             with threads.favour("numba"):

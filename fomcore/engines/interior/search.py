@@ -88,10 +88,10 @@ class Search:
         form = self.forms[0]
         with threads.favour(self._method.pool):
             for iterate in self._method.iterates():
-                x = form.x_of(iterate.v[: form.variables], iterate.y[form.swapped])
+                x = cache(partial(form.x_of, iterate.v[: form.variables], iterate.y[form.swapped]))
                 values = np.where(form.swapped, iterate.s, iterate.y)
                 dual = cache(partial(self._dual, values, iterate.matrices))
-                yield Candidate(x.view, dual, iterate.objectives, iterate.residuals, iterate.complementarity)
+                yield Candidate(x, dual, iterate.objectives, iterate.residuals, iterate.complementarity)
 
     def _dual(self, values: Array, matrices: list) -> Dual:
         cones, factors = self.program.cones, []
