@@ -55,6 +55,13 @@ ENGINES = (
         steps=on_groups,
     ),
     Engine(
+        "interior-point",
+        takes=lambda task: task.is_small_and_sparse,
+        oracle=lambda task: task.exact_oracle,
+        steps=by_interior_points,
+        cost=lambda task: task.interior_seconds,
+    ),
+    Engine(
         "low-rank",
         takes=lambda task: task.structure == "few entries",
         oracle=lambda task: FactorOracle(task.sparse_form, task.keep_dual, task.seed),

@@ -21,10 +21,12 @@ from ..problems.eigenvalue import EigenvalueProblem
 from ..problems.implicit import ImplicitProblem, OuterProducts, SparsePlusConstant
 from ..problems.saddle import SaddleProblem
 from .groups import symmetric_groups
-from .interior.eigenvalues import first_size, usual_seconds
+from .interior.eigenvalues import first_size, step_seconds
+from .interior.method import budget_for
 
-DEAR_NEWTON_STEP = 0.01  # seconds; below it, the general engine ends before another would have settled
-NEWTON_STEPS = 40  # in a usual solve
+DEAR_NEWTON_STEP = 0.01  # seconds; below it, a dense engine ends before a sparse one would have settled
+QUICK_INTERIOR_STEP = 0.007  # likewise
+NEWTON_STEPS, INTERIOR_STEPS = 40, 20  # in a usual solve
 HAND_OVER_UP_TO = 8000  # rows, beyond which dense steps after a sparse engine would take hours
 USUAL_PASSES, WORKING_ROUNDS = 1000, 3  # in a solve on a thin factor, and in one on working sets
 DIFFERENCED_UP_TO = 500  # variables of a user's function; a Hessian takes a call for each
@@ -93,13 +95,31 @@ class Task:
     @property
     def interior_seconds(self) -> float:
         """Infinite if the general engine does not take the problem."""
+        step, rounds = self._interior_steps
+        return rounds * budget_for(step)
+
+    @property
+    def is_small_and_sparse(self) -> bool:
+        """For matrices of a few entries, the general engine's Schur matrix costs less than Newton's Hessian."""
+        if not (
+            self.method == self.kind == "auto" and isinstance(self.problem, EigenvalueProblem | SparsePlusConstant)
+        ):
+            return False
+        if not (structure.has_few_entries(self.sparse_form.sparse) and self.sparse_form.sparse.domain.max_distance):
+            return False
+        step, rounds = self._interior_steps
+        return rounds == 1 and step < QUICK_INTERIOR_STEP and INTERIOR_STEPS * step < self.newton_seconds
+
+    @cached_property
+    def _interior_steps(self) -> tuple[float, int]:
+        """The seconds of one, and the number of working sets."""
         takes = self.kind in ("auto", "exact") and isinstance(self.problem, EigenvalueProblem | ImplicitProblem)
         if not (takes and self.has_general_oracle):
-            return math.inf
+            return math.inf, 1
         stored = self.problem.sparse if isinstance(self.problem, SparsePlusConstant) else self._stored
         size = first_size(stored.stack.pattern.n, stored.feasible_set)
         rounds = 1 if size == stored.m else WORKING_ROUNDS
-        return rounds * usual_seconds(stored.stack, size, stored.stack.stored_in(stored.m) * size / stored.m)
+        return step_seconds(stored.stack, size, stored.stack.stored_in(stored.m) * size / stored.m), rounds
 
     @cached_property
     def groups(self) -> Array | None:
@@ -109,7 +129,7 @@ class Task:
         stored = self.sparse_form.sparse
         stack, domain = stored.stack, stored.feasible_set
         rival = USUAL_PASSES * costs.block_pass(stack, min(stored.n, math.isqrt(2 * stored.m)))
-        is_quicker = usual_seconds(stack, 1, stack.stored_in(stored.m)) < rival and limits.allows(
+        is_quicker = budget_for(step_seconds(stack, 1, stack.stored_in(stored.m))) < rival and limits.allows(
             5 * costs.exact_gradient(stack)
         )
         return symmetric_groups(self.sparse_form) if is_quicker and (domain.is_box or domain.total) else None

@@ -37,6 +37,17 @@ def residuals(table: Rows, vector: Array, constants: Array) -> tuple[Array, Arra
 
 
 @kernel()
+def add_gram(table: Rows, weights: Array, matrix: Array) -> None:
+    """tableᵀ·diag(weights)·table, to the upper triangle."""
+    starts, columns, values = table
+    for row in range(weights.size):
+        for k in range(starts[row], starts[row + 1]):
+            for other in range(starts[row], starts[row + 1]):
+                if columns[k] <= columns[other]:
+                    matrix[columns[k], columns[other]] += weights[row] * values[k] * values[other]
+
+
+@kernel()
 def by_side(sides: Array, prices: Array, point: Array, errors: Array) -> Array:
     """For sides 0 and 1 in columns: the sum of prices·point, and the largest of the errors."""
     found = np.zeros((2, 2))

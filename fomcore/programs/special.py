@@ -12,7 +12,7 @@ from ..bracket import Bracket
 from ..engines.choice import engines_for
 from ..engines.interior.forms import Form
 from ..engines.interior.method import usual_seconds
-from ..engines.interior.search import Candidate, Search
+from ..engines.interior.search import ENGINE, Candidate, Search
 from ..engines.task import Task
 from ..problems.conic import ConicProgram, Dual
 from ..problems.recognition import Recognised, recognise
@@ -29,7 +29,7 @@ def by_special_engines(search: Search, rtol: float, atol: float, seed: int) -> I
         ):
             task = Task(found.problem, "auto", "auto", seed, keep_dual=True)
             # With free variables, only the engine for many sparse matrices is faster than the general one.
-            if not found.is_free or task.structure == "few entries":
+            if (not found.is_free or task.structure == "few entries") and engines_for(task)[0].name != ENGINE:
                 yield from _Translation(search, form, found, task, rtol, atol).candidates()
                 return
 

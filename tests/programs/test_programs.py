@@ -216,7 +216,7 @@ def test_completions_with_free_entries_end_optimal(seed):
         ("arch0", 0.566517, "interior-point"),
         ("mcp250-1", 317.2643, "mixing"),
         ("qpG11", 2448.659, "mixing"),
-        ("theta2", 32.87917, "low-rank"),
+        ("theta2", 32.87917, "interior-point"),
     ],
 )
 def test_sdplib(name, listed, engine):

@@ -24,7 +24,6 @@ from ...storage.rows import Table
 from ...storage.stack import Stack
 from ..regions import in_regions
 from ..repair import has_far_sides, repaired
-from .method import budget_for
 from .schur import GATHER, PAIR
 from .search import Search
 
@@ -41,38 +40,36 @@ def first_size(n: int, domain: ConvexSet) -> int:
     return m if m < 2 * wanted else wanted
 
 
-def usual_seconds(stack: Stack, unknowns: int, stored: float) -> float:
+def step_seconds(stack: Stack, unknowns: int, stored: float) -> float:
     """On a nominal machine, if the unknowns' matrices hold that many values. Infinite if it is out of reach."""
     n = stack.pattern.n
     assembly = min(PAIR * stored**2 / 2, unknowns * (4 * n**3 / limits.FLOPS + GATHER * stored / 2))
     step = 2e-3 + 7e-10 * n**3 + assembly + unknowns**3 / 3 / limits.FLOPS
     fits = step < LONGEST_STEP and memory.fits(20.0 * unknowns**2 + 500.0 * n**2 + 250.0 * stack.stored)
-    return budget_for(step) if fits else math.inf
+    return step if fits else math.inf
 
 
 def on_groups(oracle: SpectralOracle, start: Array | None, bracket: Bracket) -> Iterator[Step]:
     basis = Table((np.ones(oracle.m), oracle.groups, np.arange(oracle.m + 1)))
-    yield from _solved(
-        oracle,
-        oracle.domain,
-        basis,
-        oracle.domain.nearest_to_origin if oracle.domain.is_box else oracle.domain.center,
-        bracket,
-    )
+    yield from _solved(oracle, oracle.domain, basis, _anchor(oracle.domain), bracket)
+
+
+def _anchor(domain: ConvexSet) -> Array:
+    return domain.nearest_to_origin if domain.is_box else domain.center
 
 
 def by_interior_points(oracle: SpectralOracle, start: Array | None, bracket: Bracket) -> Iterator[Step]:
     domain, each = oracle.domain, sparse.eye_array(oracle.m, format="csc")
-    if start is None or not (domain.is_box or domain.radius or domain.total):
+    size, working = first_size(oracle.n, domain), np.arange(oracle.m)
+    if start is None:
+        at_start = oracle.evaluate(start := _anchor(domain), oracle.first_smoothing)
+        yield Step(start, at_start, at_start, at_start.minorant)
+    if not (domain.is_box or domain.radius or domain.total):
         return
-    size, slope = first_size(oracle.n, domain), bracket.model.slope
-    working = (
-        np.union1d(np.argsort(-start, kind="stable")[: size * 2 // 3], np.argsort(slope)[: size // 3])
-        if size < oracle.m
-        else np.arange(size)
-    )
-    while (rated := (yield from _solved(oracle, domain, Table(each[:, working]), start, bracket))) is not None:
-        slope = rated
+    if size < oracle.m:
+        largest, steepest = np.argsort(-start, kind="stable"), np.argsort(bracket.model.slope)
+        working = np.union1d(largest[: size * 2 // 3], steepest[: size // 3])
+    while (slope := (yield from _solved(oracle, domain, Table(each[:, working]), start, bracket))) is not None:
         others = np.setdiff1d(np.arange(oracle.m), working)
         # Those that beat the last variable to be filled, and as many again that nearly do.
         wanted = np.count_nonzero(slope[others] < np.sort(slope[working])[math.ceil(domain.total or 1) - 1])

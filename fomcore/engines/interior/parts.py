@@ -62,8 +62,8 @@ class _Gram:
     """Of a fixed table, with changing weights. It is dense where that is quicker."""
 
     def __init__(self, table: Table) -> None:
-        self._table, self._dense = table, None
-        sparse_seconds = 3e-4 + 1e-8 * float(np.square(np.diff(table.indptr).astype(float)).sum())
+        self._table, self._dense = rows.for_kernels(table), None
+        sparse_seconds = 2e-9 * float(np.square(np.diff(table.indptr).astype(float)).sum())
         dense_seconds = table.shape[1] * (table.shape[0] * (3e-9 + 3e-11 * table.shape[1]) + 2e-9 * table.shape[1])
         self.seconds = min(sparse_seconds, dense_seconds)
         if 0 < dense_seconds < sparse_seconds:
@@ -73,8 +73,7 @@ class _Gram:
         if self._dense is not None:
             add_gram(matrix.T, 1.0, self._dense.T * np.sqrt(weights))
         else:
-            gram = (rows.scaled(self._table, weights).T @ self._table).tocoo()
-            matrix[gram.row, gram.col] += gram.data
+            interior.add_gram(self._table, weights, matrix)
 
 
 class Inequalities(Part):
