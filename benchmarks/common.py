@@ -37,6 +37,11 @@ def median_run(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
     return sorted((timed(work) for _ in range(repeats)), key=lambda run: run[0])[repeats // 2]
 
 
+def repeats_for(seconds: float, least: int) -> int:
+    """An odd count of runs, up to 21, that fills about two seconds."""
+    return max(least, min(int(2 / seconds) | 1, 21))
+
+
 def repeated(work: Callable[[], Any], warm_up: bool = False) -> tuple[float, Any]:
     """The median of as many runs as fit into about a second, up to 15. A run to `warm_up` loads the kernels."""
     runs = [timed(work)]

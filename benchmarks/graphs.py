@@ -12,7 +12,7 @@ from scipy import sparse
 import fomcore
 
 from . import cases, solvers
-from .common import Row, isolated, median_run, peak_bytes, timed
+from .common import Row, isolated, median_run, peak_bytes, repeats_for, timed
 from .peers import ladder
 
 INTERIOR, PLAIN = ("CSDP", "SDPA"), "Frank–Wolfe"
@@ -63,7 +63,7 @@ def measure() -> Iterator[Row]:
         yield shared | {"solver": "fomcore"} | (ours := isolated(_ours, problem, name, rtol))
         for peer in peers:
             if peer == PLAIN:
-                row = isolated(_frank_wolfe, name, rtol)
+                row = isolated(_plain, name, rtol)
             elif (version := solvers.version(peer)) is None:
                 row = {"seconds": None, "outcome": "missing"}
             else:  # the ladder starts near the gap, since a rung takes up to a minute here
@@ -75,9 +75,10 @@ def measure() -> Iterator[Row]:
 def _ours(problem, name, rtol) -> Row:
     instance = build(problem, name)
     _compile(problem)
-    seconds, result = timed(lambda: instance.solve(rtol))
+    solve = partial(instance.solve, rtol)
+    seconds, result = timed(solve)
     if seconds < REPEATED_BELOW:
-        seconds, result = median_run(lambda: instance.solve(rtol), 5)
+        seconds, result = median_run(solve, repeats_for(timed(solve)[0], 5))  # the first may have loaded kernels
     peak, (lower, upper) = peak_bytes(), instance.score(result)
     allowed = rtol * max(abs(lower), abs(upper))
     reached = result.status == "optimal" and upper - lower <= allowed
@@ -98,6 +99,13 @@ def _compile(problem) -> None:
     """A small solve loads most kernels. Any that only a large one needs count against it."""
     graph = cases.random_graph(300, 0.03)
     {"max-cut": cases.MaxCut, "theta": cases.Theta}.get(problem, cases.Connectivity)(graph).solve(1e-2)
+
+
+def _plain(name, rtol) -> Row:
+    rows = [_frank_wolfe(name, rtol)]
+    if rows[0]["seconds"] and rows[0]["seconds"] < REPEATED_BELOW:
+        rows = [_frank_wolfe(name, rtol) for _ in range(repeats_for(rows[0]["seconds"], 3))]
+    return sorted(rows, key=lambda row: row["seconds"])[len(rows) // 2]
 
 
 def _frank_wolfe(name, rtol) -> Row:

@@ -8,7 +8,7 @@ import numpy as np
 
 from . import solvers, transcription
 from .cases import build
-from .common import LimitHit, Row, isolated, median_run, timed
+from .common import LimitHit, Row, isolated, median_run, repeats_for, timed
 
 FAMILIES = ("paper", "gaussian")
 # The problem, n, m, and the gaps: the paper's 0.002·norm, or relative ones.
@@ -20,7 +20,7 @@ CASES = [
     *(("gaussian", 200, m, ("1e-3",)) for m in (300, 1000)),
 ]
 LIMITS = {"seconds": 60, "gigabytes": 8}  # of one run's process
-QUICK = 3.0  # seconds; a run below it is timed three times
+QUICK = 3.0  # seconds; a run below it is timed three times or more
 LOOSEST, TIGHTEST = 1e-1, 1e-12
 
 
@@ -59,8 +59,8 @@ def _ours(case, targets) -> dict[str, Row]:
     optimum = abs(instance.solve(1e-7).upper)  # this compiles, too
     for target in targets:
         rtol = None if target == "paper" else float(target)
-        instance.solve(rtol)
-        seconds, result = median_run(lambda rtol=rtol: instance.solve(rtol), 5)
+        solve = partial(instance.solve, rtol)
+        seconds, result = median_run(solve, repeats_for(timed(solve)[0], 5))
         lower, upper = instance.bounds(instance.as_program_variables(result.x), result.dual @ result.dual.T)
         allowed = rtol * max(abs(lower), abs(upper)) if rtol else 0.002 * instance.norm
         reached = {"seconds": seconds, "outcome": "solved"} if upper - lower <= allowed else _without("gap not reached")
@@ -76,7 +76,8 @@ def _peer(name, make, setting, wanted) -> tuple[float, float]:
     with np.errstate(invalid="ignore", divide="ignore"):  # a very loose answer may be all zeros
         lower, upper = instance.bounds(y, Y)
     if seconds < QUICK and upper - lower <= wanted:
-        seconds = statistics.median([seconds, *(solvers.PEERS[name](instance.program, setting)[0] for _ in range(2))])
+        again = (solvers.PEERS[name](instance.program, setting)[0] for _ in range(repeats_for(seconds, 3) - 1))
+        seconds = statistics.median([seconds, *again])
     return seconds, upper - lower if np.isfinite(upper - lower) else np.inf
 
 

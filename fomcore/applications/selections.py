@@ -177,6 +177,8 @@ def _confirmed(oracle: EigenpairOracle, choice: Array, smoothing: float) -> floa
 def _first_that_join(priorities: Array, joins: Array, parts: int, budget: int) -> Array:
     """The edges of highest priority, but first a tree of them that joins the components in `joins`."""
     order = np.argsort(-priorities, kind="stable")
+    if parts == 1:
+        return order[:budget]
     first = np.unique(joins[order, 0].astype(np.int64) * parts + joins[order, 1], return_index=True)[1]
     ranks = sparse.csr_array((first + 1.0, joins[order[first]].T.astype(np.int32)), (parts, parts))
     tree = minimum_spanning_tree(ranks).data.astype(int) - 1

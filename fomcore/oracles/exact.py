@@ -87,7 +87,8 @@ class ExactOracle(SpectralOracle):
         spectrum = hessian.Spectrum(self.stack, self.m, values, vectors, weights, smoothing)
         # Rows are many while μ is large, and then the curvatures span so little that single precision will do.
         dtype = np.float32 if smoothing > 1e-4 * self.first_smoothing else np.float64
-        return Curvature(*spectrum.hessian(dtype), lambda direction: self.tangent(spectrum.moved_factor(direction)))
+        matrix, factored, drift, ties = spectrum.hessian(dtype)
+        return Curvature(matrix, factored, drift, lambda step: self.tangent(spectrum.moved_factor(step)), ties)
 
     def _softmax(self, values: Array, smoothing: float) -> tuple[float, Array]:
         """φ_μ and the eigenvalues of Y, from eigenvalues of A(x)."""

@@ -20,6 +20,9 @@ from ..kernels import matrices
 from ..kernels.lanes import WIDTH, empty_panels
 from ..storage.dense import add_gram, eigen_driver, symmetric
 from ..storage.stack import Stack
+from .protocol import Ties
+
+TIED = 0.01  # an eigenvalue with this share of the top one's weight counts as tied with it
 
 
 def depth(width: float, smoothing: float) -> float:
@@ -29,7 +32,7 @@ def depth(width: float, smoothing: float) -> float:
 
 def memory_needed(stack: Stack) -> float:
     m, n = stack.count, stack.pattern.n
-    return 8.0 * m * (3 * min(WIDTH, n) * n + 8 * min(m, n * n))
+    return 8.0 * m * (5 * min(WIDTH, n) * n + 8 * min(m, n * n))
 
 
 def is_factored(m: int, pairs: float) -> bool:
@@ -47,12 +50,14 @@ class Spectrum:
         # With fewer pairs than variables, some directions have no curvature but that of the faint rows.
         faint = min(int(np.count_nonzero(self._weights > EPSILON**2)), 4 * m // values.size + 1)
         self._rows = max(self._rows, faint)
+        tied = int(np.count_nonzero(self._weights >= TIED * self._weights[0]))
+        self._tied = tied if tied > 1 and tied**2 <= 2 * WIDTH * values.size else 0  # more would not fit the work space
         # p_a·(1 − exp(−s))/(s·μ) is the quotient for a ≤ b, without cancellation.
         spread = np.maximum(self._depths - self._depths[: self._rows, None], 1e-300)
         self._quotients = np.triu(-np.expm1(-spread) / spread) * (self._weights[: self._rows, None] / smoothing)
 
-    def hessian(self, dtype: type) -> tuple[Array, bool, Array]:
-        """The fields of a `Curvature`: the Hessian or its factor, which of the two, and the drift.
+    def hessian(self, dtype: type) -> tuple[Array, bool, Array, Ties | None]:
+        """The fields of a `Curvature`: the Hessian or its factor, which of the two, the drift, and the ties.
 
         The rows of B_j/‖A_j‖ are formed in `dtype`, and summed in double precision.
         """
@@ -61,23 +66,35 @@ class Spectrum:
         hessian = np.zeros((0, 0) if factored else (m, m), order="F")
         norms = np.where(self._stack.frobenius[:m] > 0, self._stack.frobenius[:m], 1.0)
         diagonals, columns, work = np.empty((m, rows)), [], np.empty(m * min(WIDTH, rows) * self._depths.size)
+        tied, among_tied = self._tied, []
         for first, rotated in self._rotated_rows(1 / norms, dtype):
             own = np.arange(rotated.shape[1])
             diagonals[:, first + own] = rotated[:, own, own]
             pairs = np.triu(2 * self._quotients[first + own, first:], 1)  # a < b stands for b > a too
             weighted = np.multiply(rotated, np.sqrt(pairs), out=work[: rotated.size].reshape(rotated.shape))
+            if (left := tied - first) > 0:
+                among_tied.append(weighted[:, :left, :left][:, pairs[:left, :left] > 0])
             if factored:
                 columns.append(weighted[:, pairs > 0])
             else:
                 hessian = add_gram(hessian, 1.0, weighted.reshape(m, -1))
 
-        weights = self._weights[:rows] / self._weights[:rows].sum()
-        diagonals -= (diagonals * weights).sum(axis=1, keepdims=True)
-        drift = norms * (diagonals * (weights * self._depths[:rows])).sum(axis=1) / self._smoothing
-        diagonals *= np.sqrt(weights / self._smoothing)
+        ties = None
+        if tied:
+            factor, drift = self._diagonal_terms(diagonals[:, :tied])
+            ties = Ties(norms[:, None] * np.hstack([factor, *among_tied]), norms * drift)
+        factor, drift = self._diagonal_terms(diagonals)
         if factored:
-            return norms[:, None] * np.hstack([diagonals, *columns]), True, drift
-        return symmetric(add_gram(hessian, 1.0, diagonals)) * norms * norms[:, None], False, drift
+            return norms[:, None] * np.hstack([factor, *columns]), True, norms * drift, ties
+        return symmetric(add_gram(hessian, 1.0, factor)) * norms * norms[:, None], False, norms * drift, ties
+
+    def _diagonal_terms(self, diagonals: Array) -> tuple[Array, Array]:
+        """A factor of the terms with a = b, and the drift, among as many eigenvalues as there are columns."""
+        weights, depths = self._weights[: diagonals.shape[1]], self._depths[: diagonals.shape[1]]
+        weights = weights / weights.sum()
+        centred = diagonals - (diagonals * weights).sum(axis=1, keepdims=True)
+        drift = (centred * (weights * depths)).sum(axis=1) / self._smoothing
+        return centred * np.sqrt(weights / self._smoothing), drift
 
     def moved_factor(self, direction: Array) -> Array:
         """A factor of Y + dY, the first-order change of Y along `direction`, less any negative part."""

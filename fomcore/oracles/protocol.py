@@ -15,6 +15,14 @@ from ..threads import Pool
 
 
 @dataclass(frozen=True)
+class Ties:
+    """The share of a `Curvature` that comes from eigenvalues that tie at the top. It grows as 1/μ along the path."""
+
+    factor: Array  # a G whose G·Gᵀ is that share of the Hessian
+    drift: Array
+
+
+@dataclass(frozen=True)
 class Curvature:
     """Second derivatives of a smoothed function."""
 
@@ -23,6 +31,7 @@ class Curvature:
     drift: Array  # the derivative of the gradient with respect to μ
     # The minorant whose slope is about gradient + H·direction, from the dual point moved to first order.
     moved_tangent: Callable[[Array], Minorant]
+    ties: Ties | None = None
 
 
 @dataclass(frozen=True)

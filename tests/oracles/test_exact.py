@@ -55,3 +55,17 @@ def test_derivatives_match_finite_differences(generator, m, n, density):
     assert_allclose(curvature.moved_tangent(direction).slope - here.gradient, change, atol=0.02 * abs(change).max())
     drift = (oracle.evaluate(x, 0.3 + step).gradient - here.gradient) / step
     assert_allclose(curvature.drift, drift, atol=0.01 * abs(drift).max())
+
+
+@pytest.mark.parametrize(("m", "n", "tied"), [(6, 12, 3), (6, 40, 20), (60, 4, 2)])
+def test_the_share_of_tied_eigenvalues_is_what_grows_along_the_path(generator, m, n, tied):
+    arrays, depths = symmetric(generator, m, n), generator.uniform(0, 3, tied)
+
+    def curvature(smoothing):
+        offset = np.diag([*-smoothing * depths, *-np.arange(1.0, n - tied + 1)])  # the same weights at every μ
+        found = oracle_of(arrays, offset).evaluate(np.zeros(m), smoothing, order=2).curvature()
+        return found.matrix @ found.matrix.T if found.factored else found.matrix, found.drift, found.ties
+
+    (hessian, drift, ties), (later_hessian, later_drift, _) = curvature(1e-2), curvature(1e-3)
+    assert_allclose(hessian + 9 * ties.factor @ ties.factor.T, later_hessian, atol=1e-3 * later_hessian.max())
+    assert_allclose(drift + 9 * ties.drift, later_drift, atol=1e-3 * abs(later_drift).max())

@@ -1,12 +1,13 @@
 """Primal-dual Newton steps on φ_μ(x) − ν·Σ ln slack_i(x), along the path of minimisers as μ and ν fall.
 
-A step that lowers μ is taken with the old Hessian and the gradient's drift in μ. The path is nearly
-straight for small μ, so that step lands close to it and few corrections are needed. Lower bounds come from
-the dual point that the Newton equation predicts, which is free of the gradient's rounding error of ε/μ.
+A step that lowers μ is taken with the old Hessian and the gradient's drift in μ, but eigenvalues that tie keep
+their weights, so their share of both is scaled to the new μ. That step lands close to the path, which is nearly
+straight for small μ, and few corrections are needed. Lower bounds come from the dual point that the Newton
+equation predicts, which is free of the gradient's rounding error of ε/μ.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -14,14 +15,15 @@ from ...arrays import Array
 from ...bracket import Bracket, Step
 from ...domains.barriers import Barrier, longest_step
 from ...oracles.protocol import Evaluation, Oracle
+from ...storage.dense import add_gram
 from ..stalls import GapWatch
 from .linear import newton_solver
 
 TO_BOUNDARY = 0.95
 # Distances from the path, as the decrease that a Newton step promises, in units of μ.
-CENTRED = 0.5  # near enough to cut μ
+CENTRED = 1.0  # near enough to cut μ
 LOST = 3.0  # so far that the cut is taken back
-LARGEST_CUT = 5.0
+LARGEST_CUT = 10.0
 
 
 def newton(start: "Point", bracket: Bracket, patience: int = 40) -> Iterator[Step]:
@@ -67,13 +69,14 @@ class Point:
         central = self._central(self.smoothing)
         self._multipliers = central if multipliers is None else np.clip(multipliers, central / 1e3, central * 1e3)
         self.curvature = at_x.curvature()
-        stiffness = barrier.stiffness(at_x.x, self._multipliers)
-        self._solve = newton_solver(
-            self.curvature.matrix, self.curvature.factored, *stiffness, at_x.x if barrier.total else None
-        )
+        self._solve = self._solver(self.curvature.matrix)
         downhill = barrier.push(at_x.x, central) - at_x.gradient
         self.direction = self._solve(downhill)
         self.promise = float(downhill @ self.direction)  # twice the decrease that a full step promises
+
+    def _solver(self, matrix: Array) -> Callable[[Array], Array]:
+        stiffness = self._barrier.stiffness(self.at_x.x, self._multipliers)
+        return newton_solver(matrix, self.curvature.factored, *stiffness, self.at_x.x if self._barrier.total else None)
 
     def _central(self, smoothing: float) -> Array:
         """The multipliers that go with these slacks on the path."""
@@ -95,8 +98,16 @@ class Point:
 
     def predicted(self, target: float) -> "Point | None":
         """After a step along the path towards μ = target."""
-        gradient = self.at_x.gradient + (target - self.smoothing) * self.curvature.drift
-        direction = self._solve(self._barrier.push(self.at_x.x, self._central(target)) - gradient)
+        solve, matrix, drift = self._solve, self.curvature.matrix, self.curvature.drift
+        if ties := self.curvature.ties:
+            growth = self.smoothing / target - 1
+            drift = drift + growth * ties.drift
+            if self.curvature.factored:
+                solve = self._solver(np.hstack([matrix, math.sqrt(growth) * ties.factor]))
+            else:
+                solve = self._solver(add_gram(np.array(matrix, order="F"), growth, ties.factor))
+        gradient = self.at_x.gradient + (target - self.smoothing) * drift
+        direction = solve(self._barrier.push(self.at_x.x, self._central(target)) - gradient)
         length = self._longest(direction)
         reached = self._evaluate(length * direction, self.smoothing + length * (target - self.smoothing))
         return None if reached is None else self._moved(reached, direction, target)
