@@ -28,6 +28,7 @@ Pool = Literal["numba", "blas", "neither"]
 LOAD_WINDOW = 0.1  # seconds; the system counts in hundredths
 STALE_WINDOW = 30.0
 # OpenBLAS's threaded symmetric updates (dsyrk, and so dpotrf) crash the process from about 16,000 rows.
+# dsyr2k, and so dsytrd, shares out its work in another way, and is safe.
 THREADED_BLAS_UP_TO = 12_000
 
 
@@ -115,7 +116,7 @@ def _take_turn() -> bool:
 
 
 def safe_for(rows: int) -> AbstractContextManager[None]:
-    """Around a symmetric update or factorisation with that many rows."""
+    """Around dsyrk or a Cholesky factorisation with that many rows."""
     return favour("neither") if rows > THREADED_BLAS_UP_TO else nullcontext()
 
 

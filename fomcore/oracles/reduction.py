@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
-from .. import limits, threads
+from .. import limits
 from ..arrays import Array
 from ..kernels import tridiagonal
 from ..storage.pattern import Pattern
@@ -24,8 +24,7 @@ class Reduction:
         if constant:
             work[:, 1:] += constant
         lwork = n * (16 if n < 2000 else 32)  # sets the block size
-        with threads.safe_for(n):
-            _, self.diagonal, coupling, scales, _ = lapack.dsytrd(work[:, 1:], lower=1, lwork=lwork, overwrite_a=1)
+        _, self.diagonal, coupling, scales, _ = lapack.dsytrd(work[:, 1:], lower=1, lwork=lwork, overwrite_a=1)
         self.coupling = coupling if n > 1 else np.zeros(1)
         self._reflectors, self._scales = work[:, :n], np.append(0.0, scales[: n - 1])
 

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.linalg import blas
 from scipy.sparse import csr_array
 
-from .. import threads
 from ..arrays import Array
 from ..kernels import blocks
 from ..kernels.lanes import WIDTH, empty_panels
@@ -85,8 +84,7 @@ class Pattern:
     def cross(self, first: Array, second: Array) -> Array:
         """Like `gram`, for the symmetric part of first·secondᵀ. Both are C-ordered."""
         if self.is_dense:
-            with threads.safe_for(self.n):
-                entries = blas.dsyr2k(1.0, first.T, second.T, trans=1, lower=1).reshape(-1, order="F")[self._places]
+            entries = blas.dsyr2k(1.0, first.T, second.T, trans=1, lower=1).reshape(-1, order="F")[self._places]
         else:
             entries, mirrored = np.empty((2, self.size))
             blocks.sample_products(self.rows, self.columns, first, second, entries)
