@@ -80,6 +80,6 @@ def _limited(name) -> float:
 def _shared(name, barrier) -> float:
     n, rtol, method = SHARED[name]
     problem = fomcore.random_problem(n, family="gaussian" if rtol else "paper")
-    _compile()
+    fomcore.solve(problem, method, rtol)  # a small problem would compile only the serial kernels
     barrier.wait()
     return timed(lambda: fomcore.solve(problem, method, rtol))[0]
