@@ -10,7 +10,17 @@ import pytest
 from matplotlib.figure import Figure
 from support import ROOT
 
-from fomcore.reproduce.experiments import figure1, instances, overview, rivals, speed, table1, table2, today
+from fomcore.reproduce.experiments import (
+    comparisons,
+    figure1,
+    instances,
+    overview,
+    rivals,
+    speed,
+    table1,
+    table2,
+    today,
+)
 from fomcore.reproduce.main import STAMP, digest
 from fomcore.reproduce.resources import published
 from fomcore.reproduce.runs import execute, runs_of, worst_case
@@ -45,8 +55,9 @@ def test_every_planned_run_is_stored_and_within_its_tolerance(study):
 
 
 def test_runs_that_are_compared_come_from_one_commit_on_one_machine(study):
-    races, longest = set(today.plan(PAPER)), {run for run in study.records if run.oracle == "exact" and run.n > 3200}
-    for runs in (races, longest, study.records.keys() - races - longest):
+    apart = [set(today.plan(PAPER))]
+    apart += [{run for run in study.records if (run.oracle, run.n) == ("exact", n)} for n in (6400, 12_800)]
+    for runs in (*apart, set(study.records).difference(*apart)):
         ((commit, *_),) = {(own["commit"], own["processor"], own["blas"]) for own in map(study.records.get, runs)}
         assert re.fullmatch("[0-9a-f]{40}", commit)  # neither "unknown" nor "…-dirty"
 
@@ -94,6 +105,7 @@ def test_the_readme_agrees_with_the_benchmarks():
     graphs = {(row[0], row[1]): [row[2], row[3], row[5]] for row in speed.graphs_table().rows}
     rows = re.findall(r"^\| (max-cut|theta|select|design) \| (.+?) \| (.+?) \| (.+?) \| (.+?) \|$", readme, re.M)
     assert quoted and rows and all(graphs[problem, instance] == cells for problem, instance, *cells in rows)
+    assert re.search(r"a geometric mean of \d+\.\d+", readme)[0] in comparisons.programs_table().caption
 
 
 def test_every_table_and_figure_can_be_shown_without_a_single_run(tmp_path, monkeypatch):
