@@ -23,14 +23,13 @@ SIZES = [int(n) for n in published()["iterations"]["hybrid"] if int(n) not in ta
 
 
 def cell(settings: Settings, kind: str, n: int) -> list[Run]:
-    """Beyond `exact_up_to`, an exact run takes eight times longer at each size, and gets a third of the seeds."""
+    """An exact run takes eight times longer at each size, so only one size beyond `exact_up_to` gets any seeds."""
     (method, oracle, *_), seeds = KINDS[kind], settings.large_seeds
     if kind == "guarded" and n > min(settings.exact_up_to, settings.guarded_up_to):
         return []
     if kind == "exact" and n > settings.exact_up_to:
-        seeds = seeds[
-            : settings.exact_runs_beyond // 3 ** sum(settings.exact_up_to < own < n for own in settings.large_sizes)
-        ]
+        is_next = not any(settings.exact_up_to < own < n for own in settings.large_sizes)
+        seeds = seeds[: settings.exact_runs_beyond] if is_next else ()
     return runs_of(settings, method, n, seeds, oracle)
 
 
