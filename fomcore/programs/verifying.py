@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from .. import threads
 from ..arrays import Array, as_real_array, as_vector
@@ -85,6 +84,8 @@ def as_factor(name: str, factor: Any, n: int, hermitian: bool) -> Array:
 
 def _completed(program: ConicProgram, dual: Dual, inequalities: Array, x: Array) -> Dual:
     """With the scale, and the multipliers of the linear constraints, that leave the least gap at x."""
+    from scipy.optimize import linprog  # which would add a fifth to the time of `import fomcore`
+
     size, point = float(np.abs(dual.values).max(initial=0)) or 1.0, np.append(x, 1.0)
     of_blocks = sparse.csr_array(((program.cones.weights * dual.values / size) @ program.table)[None])
     signed = sparse.vstack([of_blocks, program.table[inequalities]], format="csr")

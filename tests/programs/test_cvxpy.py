@@ -120,7 +120,10 @@ def test_statuses_options_and_other_cones():
 
 
 def test_fomcore_does_not_import_cvxpy():
-    subprocess.run([sys.executable, "-c", "import sys, fomcore; assert 'cvxpy' not in sys.modules"], check=True)
+    subprocess.run(
+        [sys.executable, "-c", "import sys, fomcore; assert not {'cvxpy', 'scipy.optimize'} & set(sys.modules)"],
+        check=True,
+    )
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1, 1e6, 1e9])
