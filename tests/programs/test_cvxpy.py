@@ -119,7 +119,7 @@ def test_statuses_options_and_other_cones():
         cp.Problem(cp.Minimize(cp.sum(cp.exp(x)))).solve(solver=Solver())
 
 
-def test_fomcore_does_not_import_cvxpy():
+def test_fomcore_does_not_import_cvxpy_or_scipys_optimisers():
     subprocess.run(
         [sys.executable, "-c", "import sys, fomcore; assert not {'cvxpy', 'scipy.optimize'} & set(sys.modules)"],
         check=True,
