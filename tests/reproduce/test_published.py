@@ -45,7 +45,7 @@ def test_the_counts_in_theory_equal_the_papers():
 
 
 def test_every_planned_run_is_stored_and_within_its_tolerance(study):
-    assert len(set(table1.plan(PAPER) + table2.plan(PAPER))) == 423
+    assert len(set(table1.plan(PAPER) + table2.plan(PAPER))) == 424
     races = set(today.plan(PAPER))
     for run, record in study.records.items():
         assert record is not None, run.name
@@ -55,7 +55,8 @@ def test_every_planned_run_is_stored_and_within_its_tolerance(study):
 
 
 def test_runs_that_are_compared_come_from_one_commit_on_one_machine(study):
-    apart = [set(today.plan(PAPER)), {run for run in study.records if run.oracle == "exact" and run.n > 3200}]
+    apart = [set(today.plan(PAPER))]
+    apart += [{run for run in study.records if (run.oracle, run.n) == ("exact", n)} for n in (6400, 12_800)]
     for runs in (*apart, set(study.records).difference(*apart)):
         ((commit, *_),) = {(own["commit"], own["processor"], own["blas"]) for own in map(study.records.get, runs)}
         assert re.fullmatch("[0-9a-f]{40}", commit)  # neither "unknown" nor "…-dirty"
@@ -69,12 +70,9 @@ def test_runs_on_the_same_instance_agree_on_its_optimum(study):
         assert max(record["lower"] for record in records) <= min(record["upper"] for record in records)
 
 
-def test_only_the_largest_exact_run_is_missing_and_its_cells_say_so(study):
-    cases = [case for claim in overview.claims(study) for case in claim.cases]
-    missing = [case for case in cases if case.verdict in ("not run", "too few seeds")]
-    assert missing == [claim.cases[-1] for claim in table2.claims(study)[:2]]
-    rows = [row for row in table2.table(study).rows if row[0].endswith("(exact oracle)")]
-    assert rows and all([cell == "not run" for cell in row[1:]] == [False, False, False, True] for row in rows)
+def test_every_claim_was_run_in_full(study):
+    assert not {case.verdict for claim in overview.claims(study) for case in claim.cases} & {"not run", "too few seeds"}
+    assert not [row for row in table2.table(study).rows if "not run" in row and row[0].endswith("(exact oracle)")]
 
 
 def test_the_tracked_pages_are_current_so_that_the_paper_profile_leaves_them_alone(study):

@@ -23,13 +23,14 @@ SIZES = [int(n) for n in published()["iterations"]["hybrid"] if int(n) not in ta
 
 
 def cell(settings: Settings, kind: str, n: int) -> list[Run]:
-    """An exact run takes eight times longer at each size, so only one size beyond `exact_up_to` gets any seeds."""
+    """Beyond `exact_up_to`, an exact run takes eight times longer at each size, and gets a third of the seeds."""
     (method, oracle, *_), seeds = KINDS[kind], settings.large_seeds
     if kind == "guarded" and n > min(settings.exact_up_to, settings.guarded_up_to):
         return []
     if kind == "exact" and n > settings.exact_up_to:
-        is_next = not any(settings.exact_up_to < own < n for own in settings.large_sizes)
-        seeds = seeds[: settings.exact_runs_beyond] if is_next else ()
+        seeds = seeds[
+            : settings.exact_runs_beyond // 3 ** sum(settings.exact_up_to < own < n for own in settings.large_sizes)
+        ]
     return runs_of(settings, method, n, seeds, oracle)
 
 
