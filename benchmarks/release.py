@@ -1,6 +1,7 @@
 """This checkout beside an earlier one, in turns: python -m benchmarks.release FOLDER. Nothing is stored."""
 
 import json
+import operator
 import statistics
 import subprocess
 import sys
@@ -13,7 +14,8 @@ CASES = [
     *(f"theta {name} 1e-6" for name in ("theta3.col", "theta6.col")),
     "sketch 6400 paper",
 ]
-SECONDS = 2.0  # that each side gets for a case; it also gets at least two turns
+SECONDS, MOST_TURNS = 5.0, 41  # that each side gets for a case; it also gets at least three turns
+PAUSE = 0.15  # seconds, in which the other side's idle threads stop spinning
 
 
 def _work(case):
@@ -51,12 +53,14 @@ def _compare(earlier, wanted):
     with subprocess.Popen(command, cwd=earlier, **pipes) as old, subprocess.Popen(command, **pipes) as new:
         for case in wanted or CASES:
             times = [], []
-            while len(times[0]) < 2 or sum(times[0]) < SECONDS:
+            while len(times[0]) < 3 or (sum(times[0]) < SECONDS and len(times[0]) < MOST_TURNS):
                 for side, own in zip((old, new), times, strict=True):
+                    time.sleep(PAUSE)
                     print(case, file=side.stdin)
                     own.append(json.loads(side.stdout.readline()))
             before, now = map(statistics.median, times)
-            print(f"{case}: {before:.3g} s before, {now:.3g} s now, {before / now:.2f} of the speed", flush=True)
+            share = statistics.median(map(operator.truediv, *times))  # turn by turn, since a machine's speed drifts
+            print(f"{case}: {before:.3g} s before, {now:.3g} s now, {share:.2f} of the speed", flush=True)
 
 
 if __name__ == "__main__":

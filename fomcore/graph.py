@@ -4,6 +4,7 @@ import numbers
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
@@ -41,7 +42,7 @@ class Edges:
     weights: Array
     labelled: bool  # whether the nodes have labels of their own, rather than just positions
 
-    @property
+    @cached_property
     def adjacency(self) -> sparse.csr_array:
         upper = sparse.csr_array((self.weights, self.ends.T), (len(self.nodes),) * 2)
         return sparse.csr_array(upper + upper.T)

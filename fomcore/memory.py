@@ -17,7 +17,8 @@ class NotEnoughMemory(MemoryError, ValueError):
 
 def available() -> float:
     """Bytes that this process can still use: the least of the machine's, its containers' and its own room."""
-    return float(min([psutil.virtual_memory().available, *_container_room(), *_process_room()]))
+    machine = psutil.virtual_memory()
+    return float(min([machine.available, *_container_room(machine.total), *_process_room()]))
 
 
 def fits(needed: float) -> bool:
@@ -39,8 +40,8 @@ def _process_room() -> Iterator[int]:
             yield max(limit - getattr(process.memory_info(), used), 0)
 
 
-def _container_room() -> Iterator[int]:
-    """The room under each control group (version 2 or 1) that holds this process."""
+def _container_room(total: int) -> Iterator[int]:
+    """The room under each control group (version 2 or 1) that holds this process to less than `total`."""
     try:
         lines = CGROUP_MEMBERSHIP.read_text().splitlines()
     except OSError:
@@ -56,7 +57,9 @@ def _container_room() -> Iterator[int]:
         own = Path(group.lstrip("/"))
         for level in (own, *own.parents):
             try:
-                limit, used = (int((root / level / name).read_text()) for name in files[:2])
+                if (limit := int((root / level / files[0]).read_text())) >= total:
+                    continue
+                used = int((root / level / files[1]).read_text())
                 rows = (root / level / "memory.stat").read_text().splitlines()
             except (OSError, ValueError):  # no such level, or its limit is "max"
                 continue

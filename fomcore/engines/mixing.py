@@ -18,7 +18,7 @@ from ..bracket import PROOF_SHARE, Bracket, Step
 from ..checker.protocol import Minorant
 from ..kernels import blocks, graphs
 from ..kernels.lanes import WIDTH, empty_panels
-from ..oracles.estimating import rayleigh_ritz
+from ..oracles.estimating import orthonormalising
 from ..oracles.factor import FactorOracle
 from ..problems.structure import diagonal_entries
 from .stalls import GapWatch
@@ -58,7 +58,7 @@ def by_mixing(oracle: FactorOracle, start: Array | None, bracket: Bracket) -> It
             caution, failed_at = min(max(2 * caution, gap / max(state.excess, 1e-300)), 10 * caution), gap
         if stuck or gap < SINGLE_DOWN_TO * state.mean_multiplier:
             rows.use_double_precision()
-        if stuck and state.is_full and rows.widen():
+        if stuck and state.is_full() and rows.widen():
             momentum, watch, caution, failed_at = momentum // 4, GapWatch(), 1.0, math.inf
         planned = max(FIRST_SWEEPS // 2, int(sweeps * (0.2 if gap < 10 * bracket.tolerance else 1.0)))
 
@@ -78,7 +78,12 @@ class _State:
     mean: float  # ⟨A(x), Y⟩
     excess: float  # how far the top eigenvalue of A(x) on the span of Y lies above that
     mean_multiplier: float
-    is_full: bool  # whether V uses all its columns
+    gram: Array  # of the factor of Y
+
+    def is_full(self) -> bool:
+        """Whether V uses all its columns."""
+        weights = np.linalg.eigvalsh(self.gram)
+        return weights[0] > SPARE * weights[-1]
 
 
 class _Rows:
@@ -150,10 +155,10 @@ class _Rows:
         gradients += (self._diagonal + self._entry * x)[:, None] * vectors
         projected = vectors.T @ gradients / self._trace
         vectors *= self._lengths[:, None] / math.sqrt(self._trace)
-        top, weights = float(rayleigh_ritz(gram := vectors.T @ vectors, projected)[0][0]), np.linalg.eigvalsh(gram)
+        basis = orthonormalising(gram := vectors.T @ vectors)
+        top = float(np.linalg.eigvalsh(basis.T @ projected @ basis)[-1])
         tangent = self._oracle.tangent(np.take(vectors, self._to_rows, axis=0, out=gradients, mode="clip"))
-        is_full = weights[0] > SPARE * weights[-1]
-        return _State(x[self._to_variables], tangent, mean, top - mean, float(multipliers.sum()) / self._trace, is_full)
+        return _State(x[self._to_variables], tangent, mean, top - mean, float(multipliers.sum()) / self._trace, gram)
 
     def _point(self, multipliers: Array) -> tuple[Array, float]:
         """The x for which the columns of D·V would be eigenvectors of A(x), and their eigenvalue."""

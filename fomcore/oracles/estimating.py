@@ -13,12 +13,17 @@ from .protocol import Evaluation
 from .spectral import SpectralOracle
 
 
-def rayleigh_ritz(gram: Array, projected: Array) -> tuple[Array, Array]:
-    """The Ritz values, descending, and the combinations that give their vectors, from VᵀV and VᵀAV."""
+def orthonormalising(gram: Array) -> Array:
+    """From VᵀV, the combinations of V's columns that are an orthonormal basis of their span."""
     scales = 1 / np.sqrt(np.maximum(gram.diagonal(), 1e-300))
     sizes, axes = np.linalg.eigh(gram * scales * scales[:, None])
     independent = sizes > 1e-12 * sizes[-1]
-    basis = scales[:, None] * axes[:, independent] / np.sqrt(sizes[independent])
+    return scales[:, None] * axes[:, independent] / np.sqrt(sizes[independent])
+
+
+def rayleigh_ritz(gram: Array, projected: Array) -> tuple[Array, Array]:
+    """The Ritz values, descending, and the combinations that give their vectors, from VᵀV and VᵀAV."""
+    basis = orthonormalising(gram)
     values, vectors = np.linalg.eigh(basis.T @ projected @ basis)
     return values[::-1], basis @ vectors[:, ::-1]
 

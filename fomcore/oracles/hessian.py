@@ -23,6 +23,7 @@ from ..storage.stack import Stack
 from .protocol import Ties
 
 TIED = 0.01  # an eigenvalue with this share of the top one's weight counts as tied with it
+APART = 2.0  # if the next one lies this many μ lower still; otherwise they are just the top of a crowded spectrum
 
 
 def depth(width: float, smoothing: float) -> float:
@@ -50,11 +51,16 @@ class Spectrum:
         # With fewer pairs than variables, some directions have no curvature but that of the faint rows.
         faint = min(int(np.count_nonzero(self._weights > EPSILON**2)), 4 * m // values.size + 1)
         self._rows = max(self._rows, faint)
-        tied = int(np.count_nonzero(self._weights >= TIED * self._weights[0]))
-        self._tied = tied if tied > 1 and tied**2 <= 2 * WIDTH * values.size else 0  # more would not fit the work space
+        self._tied = self._count_tied()
         # p_a·(1 − exp(−s))/(s·μ) is the quotient for a ≤ b, without cancellation.
         spread = np.maximum(self._depths - self._depths[: self._rows, None], 1e-300)
         self._quotients = np.triu(-np.expm1(-spread) / spread) * (self._weights[: self._rows, None] / smoothing)
+
+    def _count_tied(self) -> int:
+        """The eigenvalues that will keep their weights as μ falls, or 0."""
+        n, tied = self._depths.size, int(np.count_nonzero(self._weights >= TIED * self._weights[0]))
+        is_apart = tied == n or self._depths[tied] - self._depths[tied - 1] > APART
+        return tied if is_apart and 1 < tied**2 <= 2 * WIDTH * n else 0  # more would not fit the work space
 
     def hessian(self, dtype: type) -> tuple[Array, bool, Array, Ties | None]:
         """The fields of a `Curvature`: the Hessian or its factor, which of the two, the drift, and the ties.

@@ -76,10 +76,14 @@ class Folder:
 
     def triangle(self, name: str, matrix: Any) -> tuple[Array, Array]:
         """Sorted places (row·n + column) and their values, for a matrix that is Hermitian up to rounding."""
-        rows, columns, data = self._entries(matrix)
-        if not _same(self._listed, (rows, columns)):
-            self._index(rows, columns)
-        self._compressed = (matrix.indptr, matrix.indices) if _is_csr(matrix) else None
+        compressed = (matrix.indptr, matrix.indices) if sparse.issparse(matrix) and matrix.format == "csr" else None
+        if self._listed and compressed and _same(self._compressed, compressed):
+            rows, columns, data = *self._listed, matrix.data[: self._listed[0].size]
+        else:
+            rows, columns, data = self._entries(matrix)
+            if not _same(self._listed, (rows, columns)):
+                self._index(rows, columns)
+            self._compressed = compressed
         magnitude = float(np.abs(data).max(initial=0))
         if not magnitude <= LARGEST:
             k = int(np.argmax(~(np.abs(data).astype(float) <= LARGEST)))
@@ -99,8 +103,6 @@ class Folder:
         return self._places, (upper + mirrored) / 2
 
     def _entries(self, matrix: Any) -> tuple[Array, Array, Array]:
-        if self._listed and _is_csr(matrix) and _same(self._compressed, (matrix.indptr, matrix.indices)):
-            return *self._listed, matrix.data[: self._listed[0].size]
         if sparse.issparse(matrix):
             # Repeated entries add up, except that True twice is True.
             listed = (matrix.tocsr() if matrix.dtype == bool else matrix).tocoo(copy=False)
@@ -136,10 +138,6 @@ class Folder:
         if row != column and not all(np.delete(half, self._diagonal).any() for half in (upper, lower)):
             cure = f"It holds one triangle only; to symmetrise it, pass A + {mirror} - diag(A)"
         raise ValueError(f"{name} is not {kind}: entry ({row}, {column}), counting from 0, {fault}. {cure}.")
-
-
-def _is_csr(matrix: Any) -> bool:
-    return sparse.issparse(matrix) and matrix.format == "csr"
 
 
 def _same(known: tuple[Array, Array] | None, new: tuple[Array, Array]) -> bool:
