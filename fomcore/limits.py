@@ -85,5 +85,5 @@ def checkpoint(seconds: float = 0.0) -> None:
         return
     if limits.has_answer and limits.interrupted.is_set():
         raise Stop(Status.INTERRUPTED)
-    if (limits.has_answer and _remaining(limits) <= 0) or not allows(seconds):
+    if limits.seconds < math.inf and ((limits.has_answer and _remaining(limits) <= 0) or not allows(seconds)):
         raise Stop(Status.TIME_LIMIT)

@@ -122,7 +122,7 @@ def safe_for(rows: int) -> AbstractContextManager[None]:
 
 def follow_load() -> None:
     """Resize the favoured pool to the free cores. It is cheap enough to call at every step."""
-    if _state.turn.acquire(blocking=False):
+    if time.monotonic() - _state.sample[0] >= LOAD_WINDOW and _state.turn.acquire(blocking=False):
         try:
             if _state.favoured and _state.favoured[-1] != "neither" and _measure_load():
                 _blas().limit(limits=_share("blas"))

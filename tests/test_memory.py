@@ -21,6 +21,7 @@ from fomcore import memory
                 "memory/memory.limit_in_bytes": "900000000",
                 "memory/memory.usage_in_bytes": "500000000",
                 "memory/memory.stat": "total_inactive_file 100000000",
+                "memory/host/memory.limit_in_bytes": "9223372036854771712",  # how version 1 says "no limit"
             },
         ),
     ],

@@ -53,14 +53,14 @@ class Runs:
         self.squares = np.einsum("ij,ij->j", self._current, self._current, dtype=float)  # of the Gaussian vectors
         self._current /= np.sqrt(self.squares)
         self._older[:] = 0.0
-        self._coefficients = np.empty((2, LONGEST_RUN, WIDTH))
+        self._alphas, self._betas = np.empty((2, LONGEST_RUN, WIDTH))
 
     def __iter__(self) -> Iterator[int]:
         while self.steps < LONGEST_RUN:
             product = self._matrix.multiply(self._current)
-            blocks.lanczos_step(product, self._current, self._older, *self._coefficients, self.steps)
+            blocks.lanczos_step(product, self._current, self._older, self._alphas, self._betas, self.steps)
             self._current, self._older, self.steps = self._older, self._current, self.steps + 1
-            self.alphas, self.betas = self._coefficients[:, : self.steps]
+            self.alphas, self.betas = self._alphas[: self.steps], self._betas[: self.steps]
             yield self.steps
 
     def ritz_value(self) -> float:

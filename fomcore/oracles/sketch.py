@@ -116,6 +116,6 @@ def apply_series(matrix: ScaledMatrix, series: Array, bottom: float, top: float,
     current, older = (empty_panels(matrix.n, dtype=np.float32) for _ in range(2))
     current[:], total = probes, np.float32(series[0]) * probes.reshape(-1)
     terms = chebyshev_terms(matrix.multiply, current, older, bottom / matrix.scale, top / matrix.scale)
-    for weight, term in zip(series[1:], terms, strict=False):
-        total = blas.saxpy(term.reshape(-1), total, a=weight)
+    for weight, term in zip(series[1:].tolist(), terms, strict=False):
+        total = blas.saxpy(term.ravel(), total, a=weight)
     return total.reshape(probes.shape)

@@ -69,3 +69,8 @@ def test_the_share_of_tied_eigenvalues_is_what_grows_along_the_path(generator, m
     (hessian, drift, ties), (later_hessian, later_drift, _) = curvature(1e-2), curvature(1e-3)
     assert_allclose(hessian + 9 * ties.factor @ ties.factor.T, later_hessian, atol=1e-3 * later_hessian.max())
     assert_allclose(drift + 9 * ties.drift, later_drift, atol=1e-3 * abs(later_drift).max())
+
+
+def test_the_top_of_a_crowded_spectrum_is_no_tie(generator):
+    oracle = oracle_of(symmetric(generator, 6, 40), np.diag(-np.arange(40.0)))
+    assert oracle.evaluate(np.zeros(6), 1.0, order=2).curvature().ties is None
