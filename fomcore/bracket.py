@@ -146,8 +146,7 @@ class Bracket:
         lower, checker = lower_bound(minorant, self._domain), self.oracle.checker
         if lower > self.lower or self.lower == -math.inf:
             self.model, self.lower = minorant, lower
-        if math.isnan(self.first_gap):
-            self.first_gap = self.likely_gap
+        self._note_gap()
         if checker.sharp or not math.isfinite(lower):
             return
         unrounded = minorant.shift + minorant.intercept + self._domain.linear_minimum(minorant.slope)
@@ -155,6 +154,11 @@ class Bracket:
             checker.sharp = True  # the allowance has begun to matter
             if minorant.certificate is not None:
                 self._take(replace(checker.minorant(minorant.certificate), dual=minorant.dual))
+
+    def _note_gap(self) -> None:
+        """Engines measure by the first gap, so it must be positive. An estimate can meet `lower` at once."""
+        if not self.first_gap > 0:
+            self.first_gap = self.likely_gap
 
     def certify(self) -> None:
         """Have the checker prove the bound at the candidate, and at the best point too if that might be lower."""
@@ -165,6 +169,7 @@ class Bracket:
             self._prove(best)
         assert self.proof is not None and self._proved is not None
         self.best, self.upper, self._candidate = self._proved, self.proof.upper, None
+        self._note_gap()
 
     def _prove(self, evaluation: Evaluation) -> None:
         with limits.proving():

@@ -19,6 +19,8 @@ from ..storage.stack import stack_of_entries
 from .answers import after, known, minimise
 from .cuts import cut_from
 
+LEAST_WEIGHT = 1e-250  # far enough above the bounds' allowance for underflow
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EdgeResult(Result):
@@ -74,6 +76,8 @@ def max_cut_bound(adjacency: Any, **options: Any) -> CutResult:
     if not most:
         result = known(0.0, np.full(n, 1 / n), np.ones((n, 1)), options)
         return CutResult(**vars(result), cut=np.zeros(n, bool), cut_weight=0.0, nodes=graph.nodes)
+    if np.abs(weights).max() < LEAST_WEIGHT:
+        raise ValueError(f"no edge's weight reaches {LEAST_WEIGHT:g}; scale the weights up")
 
     quarter, each = graph.adjacency / 4, np.arange(n)
     degrees = quarter.sum(axis=1)

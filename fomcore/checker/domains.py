@@ -7,9 +7,9 @@ import numpy as np
 from ..arrays import Array
 from ..domains import ConvexSet
 from .protocol import Minorant
-from .rounding import UNIT, above, below, gamma, length, sum_below
+from .rounding import UNDERFLOW, UNIT, above, below, gamma, length, sum_below, underflow
 
-USERS_ROUNDING = 128  # operations that a user's own `mirror` and `linear_minimum` are assumed to be accurate to
+USERS_ROUNDING = 128  # operations that a user's own `linear_minimum` is assumed to be accurate to
 
 
 def lower_bound(minorant: Minorant, domain: ConvexSet) -> float:
@@ -22,16 +22,19 @@ def least_value(slope: Array, errors: Array, domain: ConvexSet) -> float:
     if domain.total == 1:
         return below(float((slope - errors).min()))
     if domain.total is not None:  # the cheapest variables are filled first
-        return sum_below(np.sort(slope - errors) * np.clip(domain.total - np.arange(slope.size), 0.0, 1.0))
+        slopes, shares = np.sort(slope - errors), np.clip(domain.total - np.arange(slope.size), 0.0, 1.0)
+        return sum_below(slopes * shares) - underflow(slopes, shares)
     with np.errstate(over="ignore", invalid="ignore"):  # a side near the largest double is as good as infinite
         if domain.is_box:
             ends = np.array([slope - errors, slope + errors])
-            return sum_below((ends * np.where(ends > 0, domain.lower, np.where(ends == 0, 0.0, domain.upper))).min(0))
+            sides = np.where(ends > 0, domain.lower, np.where(ends == 0, 0.0, domain.upper))
+            return sum_below((ends * sides).min(0)) - underflow(ends, sides)
+        floor = UNDERFLOW * bool(slope.any() or errors.any())
         if domain.radius is not None:
             at_center = sum_below(slope * domain.center), -1.01 * float(errors @ np.abs(domain.center))
-            return below(*at_center, -domain.radius * length(np.abs(slope) + errors)[1])
+            return below(*at_center, -domain.radius * length(np.abs(slope) + errors)[1], -floor)
     spread = length(errors + gamma(USERS_ROUNDING + slope.size) * np.abs(slope))[1]
-    return below(domain.linear_minimum(slope), -1.01 * spread * domain.reach)
+    return below(domain.linear_minimum(slope), -1.01 * spread * domain.reach, -floor)
 
 
 def moved_inside(x: Array, domain: ConvexSet) -> tuple[Array, Array]:

@@ -11,9 +11,9 @@ from ..arrays import Array
 from ..kernels import compensated, matrices
 from ..problems.eigenvalue import EigenvalueProblem
 from ..problems.implicit import SparsePlusConstant
-from .domains import moved_inside
+from .domains import exactly_inside, moved_inside
 from .protocol import Checker, Hint, Minorant, Proof
-from .rounding import COMPENSATED, UNDERFLOW, UNIT, above, gamma, sum_above, sum_with_error
+from .rounding import UNDERFLOW, UNIT, above, as_compensated, gamma, sizes_of, sum_above, sum_with_error
 from .top import Prover
 
 SHORT_SUM = 128  # terms, up to which a plain sum is as good as a compensated one for free variables
@@ -55,7 +55,7 @@ class EigenvalueChecker(Checker):
         )
         width = factor.shape[1]
         if self.sharp or (precise and width + self._counts[:m].max() > SHORT_SUM):
-            factor, terms, precise = np.ascontiguousarray(factor), np.full(stack.count, float(COMPENSATED)), True
+            factor, terms, precise = np.ascontiguousarray(factor), as_compensated(self._counts), True
             each = np.arange(self.n, dtype=np.uint32)
             squares, squared_terms = compensated.gram(each, each, factor) + ridge, 3
             entries = compensated.gram(pattern.rows, pattern.columns, factor)
@@ -103,8 +103,11 @@ class EigenvalueChecker(Checker):
         return stored + self.constant * squares, abs(self.constant) * error
 
     def upper_bound(self, x: Array, hint: Hint) -> Proof:
-        x, slack = moved_inside(x, self.domain)
-        linear = sum_above(self.linear * x) + 1.01 * float(slack @ np.abs(self.stack.shifts[: self.m]))
+        (x, slack), shifts = moved_inside(x, self.domain), np.abs(self.stack.shifts[: self.m])
+        if self.domain.total == 1 and slack @ shifts > gamma(2 * self.m) * self.sizes.max():
+            # The matrices share so large a multiple of I that an exact sum costs less than the slack.
+            x, slack = moved_inside(exactly_inside(x, self.domain), self.domain)
+        linear = sum_above(self.linear * x) + 1.01 * float(slack @ shifts)
         lift = linear + self.shift
         best = Proof(x, math.inf)
         for sharp in (False, True):
@@ -132,9 +135,9 @@ class EigenvalueChecker(Checker):
         error = gamma(self.n + self.m + 64) * (float(np.abs(x) @ self.sizes) + self.offset_size)
         return above(top, float(self.linear @ x), self.shift, error, self._floor)
 
-    def _assembly_error(self, weights: Array, slack: Array, terms: int) -> float:
+    def _assembly_error(self, weights: Array, slack: Array, terms: float) -> float:
         """The 2-norm of what rounding, and a change of x by `slack`, can do to the stored part of A(x)."""
-        weights = gamma(terms) * np.abs(weights)
+        weights = gamma(terms) * sizes_of(weights)
         weights[: self.m] += slack
         error = float(weights @ self.stack.frobenius)
         if not self._shares_pattern:  # by rows, since many matrices that never meet would add up their norms
@@ -146,7 +149,9 @@ class EigenvalueChecker(Checker):
     def _assemble(self, weights: Array, slack: Array, sharp: bool) -> tuple[Array, float]:
         if sharp and np.abs(weights).max() < 1e200:  # beyond that, splitting a product could overflow
             entries = compensated.combine(self.stack.table, weights, self.stack.pattern.size)
-            return entries, self._assembly_error(weights, slack, 4)
+            return entries, self._assembly_error(
+                weights, slack, 4 + self.stack.overlap * gamma(self.stack.overlap + 0.0)
+            )
         return self.stack.combine(weights), self._assembly_error(weights, slack, self.stack.overlap + 2)
 
 

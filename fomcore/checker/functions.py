@@ -14,7 +14,7 @@ from ..problems.saddle import SaddleProblem
 from ..storage.operators import column_norms
 from .domains import exactly_inside, least_value, moved_inside
 from .protocol import Checker, Hint, Minorant, Proof
-from .rounding import COMPENSATED, UNDERFLOW, above, gamma, length, sum_with_error
+from .rounding import UNDERFLOW, above, as_compensated, gamma, length, sizes_of, sum_with_error
 
 # A value is assumed to be right to this many times the precision of the coarser type that the function returns,
 # relative to |f(x)| + Σ |x_j·∂_j f(x)|. So is each entry of the gradient, relative to itself.
@@ -122,11 +122,11 @@ class _Products:
     def times(self, vector: Array, slack: Array, sharp: bool) -> tuple[Array, Array]:
         """The product, and its errors for any vector within `slack`."""
         if not (sharp and self._explicit):
-            spread = gamma(self._terms) * length(vector)[1] + length(slack)[1]
+            spread = gamma(self._terms) * length(sizes_of(vector))[1] + length(slack)[1]
             return np.asarray(self._operator @ vector, dtype=float), self._row_norms * spread + self._floor
         if self._compressed is None:
             self._compressed = sparse.csr_array(self._operator)
         matrix = self._compressed
         table = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data, False
-        errors = abs(matrix) @ (gamma(COMPENSATED) * np.abs(vector) + slack) + self._floor
+        errors = abs(matrix) @ (gamma(as_compensated(vector.size + 0.0)) * sizes_of(vector) + slack) + self._floor
         return compensated.multiply(table, vector), errors

@@ -9,7 +9,7 @@ from ..arrays import Array
 
 UNIT = 2.0**-53  # u, the relative error of one operation
 UNDERFLOW = 1e-280  # above all that underflow can take from any sum here, at the largest data that are accepted
-COMPENSATED = 16  # a compensated sum counts as a plain one of this many terms
+TINY = 1e-290  # γ times this is still a normal number
 BLOCK = 32
 Count = TypeVar("Count", float, Array)
 
@@ -20,6 +20,21 @@ def gamma(terms: Count) -> Count:
     The spare hundredth covers second-order terms, and the rounding of the allowances themselves.
     """
     return 1.01 * UNIT * terms
+
+
+def as_compensated(terms: Count) -> Count:
+    """A compensated sum of that many terms counts as a plain one of this many."""
+    return 16 + terms * gamma(terms)
+
+
+def sizes_of(values: Array) -> Array:
+    """|values|, with tiny ones raised, so that their allowance does not underflow before it meets a large factor."""
+    return np.maximum(np.abs(values), TINY * (values != 0))
+
+
+def underflow(first: Array, second: Array) -> float:
+    """The allowance for underflow in these products. Without any, a bound of exactly 0 stays exact."""
+    return UNDERFLOW * bool(((np.abs(first * second) < TINY) & (first != 0) & (second != 0)).any())
 
 
 def above(*terms: float) -> float:

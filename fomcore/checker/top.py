@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..storage.pattern import Pattern
 from . import dense, lanczos, sparse
 from .protocol import Hint
-from .rounding import UNIT, above, gamma
+from .rounding import UNIT, above, gamma, length
 
 # The sparse factorisation does about this many operations a second. Its ordering usually needs a third of those that
 # `fill_in` counts, but a time limit cannot rely on that.
@@ -120,7 +120,7 @@ class Prover:
         """At most one eigenvalue lies above the level. If the ones are nearly a null vector, it is theirs."""
         pattern, matrix = self._pattern, self._pattern.sparse(entries)
         sums = np.abs(matrix.sum(axis=1)) + gamma(np.diff(matrix.indptr) + 1.0) * abs(matrix).sum(axis=1)
-        distance = 2 * float(np.linalg.norm(sums)) / math.sqrt(pattern.n)  # to a matrix for which they are exactly one
+        distance = 2 * length(sums)[1] / math.sqrt(pattern.n)  # to a matrix for which they are exactly one
         if not (level := above(level, distance)) < 0:
             return math.inf
         return above(max(level, self._constant * pattern.n), distance)

@@ -1,5 +1,6 @@
 """Checks of a user's domain and starting point."""
 
+import copy
 import math
 
 import numpy as np
@@ -16,7 +17,7 @@ def check_domain(name: str, domain: Domain, size: int | None = None, *, bounded:
     if missing := [member for member in members if not hasattr(domain, member)]:
         raise TypeError(f"{name} must be a Simplex, Box, Ball or other Domain, but lacks {', '.join(missing)}")
     if isinstance(domain, Box) and domain.any_size and size is not None:
-        domain = Box(np.full(size, domain.lower[0]), domain.upper[0])
+        domain = _in_dimension(domain, size)
     found = as_vector(f"{name}.center", domain.center).size
     if size is not None and found != size:
         raise ValueError(f"{name} has dimension {found}, but the problem needs {size}")
@@ -27,6 +28,15 @@ def check_domain(name: str, domain: Domain, size: int | None = None, *, bounded:
     if domain.norm_order not in (1, 2):
         raise ValueError(f"{name}.norm_order must be 1 or 2, not {domain.norm_order!r}")
     return domain
+
+
+def _in_dimension(box: Box, size: int) -> Box:
+    sized = Box(np.full(size, box.lower[0]), box.upper[0])
+    if type(box).mirror is Box.mirror:
+        return sized
+    own = copy.copy(box)  # a user's subclass with a projection of its own is another set
+    vars(own).update(vars(sized))
+    return own
 
 
 def check_start(domain: ConvexSet, x0: ArrayLike) -> Array:

@@ -154,4 +154,4 @@ class Ball(_Euclidean):
         return self.mirror(-self.center)[0]
 
     def barrier(self) -> Barrier | None:
-        return BallBarrier(self.center, self.radius) if self.radius else None
+        return BallBarrier(self.center, self.radius) if self.max_distance > 0 else None

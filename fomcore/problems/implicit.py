@@ -97,4 +97,5 @@ class OuterProducts(ImplicitProblem):
         if self.criterion != "E":
             raise ValueError(f"the criterion {self.criterion} is no eigenvalue, so it takes no other method or oracle")
         memory.require(16 * self.points.size * self.points.shape[1], "the candidates' information matrices")
+        # Each entry is rounded once, and every allowance of the checker has a rounding of each entry to spare.
         return EigenvalueProblem(np.einsum("ja,jb->jab", -self.points, self.points))

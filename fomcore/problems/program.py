@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ..arrays import Array, as_real_array, as_vector
 from ..storage.inputs import LARGEST, as_matrix_list, read_matrices
+from ..storage.operators import listed_in_doubles
 from ..storage.rows import Table
 from .arrangement import Statement
 
@@ -142,9 +143,11 @@ def _linear(kind: str, matrix: Any, right: ArrayLike | None, m: int) -> Table:
         matrix = as_real_array(f"A_{kind}", matrix, 2)
     elif matrix.dtype.kind == "c":
         raise TypeError(f"A_{kind} must hold real numbers, not {matrix.dtype}")
+    else:
+        matrix = listed_in_doubles(matrix)
     if matrix.ndim != 2 or matrix.shape[1] != m:
         raise ValueError(f"A_{kind} must have {m} columns, as cost has entries, but has shape {matrix.shape}")
-    matrix, bounds = Table(matrix, dtype=float), as_vector(f"b_{kind}", np.atleast_1d(right), matrix.shape[0])
+    matrix, bounds = Table(matrix), as_vector(f"b_{kind}", np.atleast_1d(right), matrix.shape[0])
     _check_size(f"A_{kind}", matrix.data)
     _check_size(f"b_{kind}", bounds)
     return sparse.hstack([-matrix, Table(bounds[:, None])], format="csr")

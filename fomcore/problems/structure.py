@@ -1,7 +1,7 @@
 """Recognise structure in an `EigenvalueProblem`, however its user wrote it."""
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from ..arrays import EPSILON, ROUNDING, Array
 from ..storage.stack import ScatteredStack, stack_of_entries
@@ -50,7 +50,9 @@ def as_sparse_plus_constant(problem: EigenvalueProblem) -> SparsePlusConstant:
         return SparsePlusConstant(problem)
     left = sparse.coo_array(np.triu(offset - constant))
     entries = (stack.owners[own], rows[own], columns[own], values[own]), (m, left.row, left.col, left.data)
-    error = problem.data_error + EPSILON * float(np.linalg.norm(left.data))  # of the subtraction
+    error = problem.data_error + EPSILON * float(
+        linalg.norm(left.data)
+    )  # of the subtraction; SciPy's norm does not underflow
     thinned = EigenvalueProblem.from_stack(stack_of_entries(n, m + 1, *entries), n, problem.domain, error)
     return SparsePlusConstant(thinned, constant, constant < 0 and _is_laplacian(thinned))
 

@@ -1,5 +1,6 @@
 """A program in units that suit it. They are powers of 2, so the scaled program is exactly equivalent."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +37,15 @@ class Units:
     def of_objective(self) -> float:
         """What 1 in the scaled objective is in the original one."""
         return 1 / (self.cost * float(self.columns[-1]))
+
+    def original_bounds(self, lower: float, upper: float) -> tuple[float, float]:
+        """Rounded outwards where they leave the range of doubles."""
+        scale = self.of_objective
+        low, high = float(lower) * scale, float(upper) * scale
+        return (
+            low if low / scale == lower else math.nextafter(low, -math.inf),
+            high if high / scale == upper else math.nextafter(high, math.inf),
+        )
 
     @property
     def of_x(self) -> Array:

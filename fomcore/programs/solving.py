@@ -183,8 +183,7 @@ class _Solve:
         return self._watcher.limit_reached(t, own)
 
     def _row(self) -> tuple[float, float, float]:
-        scale = self._units.of_objective
-        return self._bounds.lower * scale, self._bounds.upper * scale, self._watcher.controls.seconds()
+        return *self._units.original_bounds(self._bounds.lower, self._bounds.upper), self._watcher.controls.seconds()
 
     def _prove_best(self) -> None:
         for side in (self._bounds.primal, self._bounds.dual):
@@ -258,12 +257,14 @@ class _Solve:
         dual = units.original_dual(dual)
         self._rows[-1:] = [self._row()]
         lower, upper, seconds = np.array(self._rows).T
+        if self._closed:
+            status = Status.OPTIMAL if np.isfinite([lower[-1], upper[-1]]).all() else Status.STALLED  # beyond doubles
         unused, count = np.full(lower.size, math.nan), lower.size
         return ProgramResult(
             x=np.zeros(program.m) if x is None else x * units.of_x,
             lower=float(lower[-1]),
             upper=float(upper[-1]),
-            status=Status.OPTIMAL if self._closed else status,
+            status=status,
             iterations=count - 1,
             oracle_calls=count,
             seconds=float(seconds[-1]),

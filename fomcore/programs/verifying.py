@@ -23,6 +23,7 @@ from ..problems.units import units_for
 from .bounds import NEARLY_FEASIBLE, ProgramBounds
 
 FIRST_MOVE = 1e-10  # of the objective
+LARGEST_POINT = 1e150  # in the scaled units, so that its square is a double
 PENALTY = 10.0  # on a residual, in units of its variable's size
 
 
@@ -30,7 +31,10 @@ def verify_program(given: SemidefiniteProgram, x: Any, dual: Any) -> tuple[Array
     """x as it was moved, the lower bound and the upper one."""
     arrangement = Arrangement(given.statement)
     units = units_for(arrangement.program)
-    program, x = units.program(), as_vector("x", x, given.m) / units.of_x
+    program, x = units.program(), as_vector("x", x, given.m)
+    for j in np.flatnonzero(np.abs(x) / LARGEST_POINT > units.of_x)[:1]:
+        raise ValueError(f"x is too large for this program's data: entry {j} is {x[j]:g}")
+    x = x / units.of_x
     bounds = ProgramBounds(ProgramChecker(program))
     points: list[Any] = [x]
     if dual is not None:
@@ -48,7 +52,7 @@ def verify_program(given: SemidefiniteProgram, x: Any, dual: Any) -> tuple[Array
                             objective = _objective(program, points[k])
                             side.approach(points[k], objective, inner, bound, FIRST_MOVE * (abs(objective) or 1.0))
     moved = x if bounds.primal.point is None else bounds.primal.point
-    return moved * units.of_x, bounds.lower * units.of_objective, bounds.upper * units.of_objective
+    return moved * units.of_x, *units.original_bounds(bounds.lower, bounds.upper)
 
 
 def _objective(program: ConicProgram, point: Array | Dual) -> float:
@@ -59,15 +63,17 @@ def _objective(program: ConicProgram, point: Array | Dual) -> float:
 
 
 def _as_factors(program: SemidefiniteProgram, dual: Any) -> list[Array]:
-    """Real, as the blocks are stored."""
+    """Real, as the blocks are stored, and at a scale whose squares neither overflow nor underflow."""
     count = len(program.orders)
     if not isinstance(dual, list | tuple) or len(dual) != count:
         raise ValueError(f"dual must be a list with a factor W for each block, and the program has {count}")
     stored = program.statement.orders
-    return [
+    factors = [
         as_factor(f"dual[{k}]", own, n, stored[k] > n)
         for k, (own, n) in enumerate(zip(dual, program.orders, strict=True))
     ]
+    exponent = math.frexp(max((float(np.abs(own).max(initial=0)) for own in factors), default=0.0))[1]
+    return [np.ldexp(own, -exponent) for own in factors]
 
 
 def as_factor(name: str, factor: Any, n: int, hermitian: bool) -> Array:

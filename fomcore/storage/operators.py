@@ -10,6 +10,11 @@ from ..arrays import Array, as_real_array
 from .medians import medians_by_owner
 
 
+def listed_in_doubles(matrix: Any) -> sparse.coo_array:
+    """A copy whose repeated entries will add up in double precision. True twice is True."""
+    return sparse.coo_array(matrix.tocsr() if matrix.dtype == bool else matrix, dtype=float, copy=True)
+
+
 def as_operator(name: str, given: Any) -> Any:
     """A checked copy of a matrix, or the `LinearOperator` itself."""
     if sparse.issparse(given):
@@ -17,7 +22,7 @@ def as_operator(name: str, given: Any) -> Any:
             raise ValueError(f"{name} must be a non-empty matrix, but has shape {given.shape}")
         if given.dtype.kind not in "biuf":
             raise TypeError(f"{name} must hold real numbers, not {given.dtype}")
-        listed = sparse.coo_array(given, dtype=float, copy=True)
+        listed = listed_in_doubles(given)
         for k in np.flatnonzero(~np.isfinite(listed.data))[:1]:
             raise ValueError(f"{name} is not finite: entry [{listed.row[k]}, {listed.col[k]}] is {listed.data[k]}")
         return _in_range(name, listed.tocsr())
