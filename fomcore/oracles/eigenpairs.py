@@ -97,7 +97,7 @@ class EigenpairOracle(EstimatingOracle):
         """(θ·I − A)⁻¹ for a θ a little above λ_max."""
         if self._factor is None:
             return None
-        scale = float(np.abs(entries).max(initial=0)) or 1.0
+        scale = max(float(np.abs(entries).max(initial=0)) or 1.0, 1e-120)  # so that the inverse can be squared
         if self.laplacian:
             level = step = 1e-2 * abs(self._values[0]) + 1e-13 * scale if self._values.size else 1e-10 * scale
         else:

@@ -125,3 +125,9 @@ def test_tiny_weights_of_a_cut():
     assert result.status == "optimal" and result.lower <= 2.25 * 2.0**-800 <= result.upper
     with pytest.raises(ValueError, match="scale the weights up"):
         max_cut_bound(5e-324 * triangle)
+
+
+def test_eigenpairs_near_a_vertex_where_the_matrix_vanishes():
+    problem = EigenvalueProblem([np.zeros((2, 2)), [[1, 1], [1, 0]]])
+    result = solved(problem, oracle="eigenpairs", x0=[1, 1e-170], max_iter=5)
+    assert result.lower <= 0 <= result.upper < 1e-100
