@@ -14,7 +14,7 @@ CASES = [
     *(f"theta {name} 1e-6" for name in ("theta3.col", "theta6.col")),
     "sketch 6400 paper",
 ]
-SECONDS, MOST_TURNS = 5.0, 25  # that each side gets for a case; it also gets at least three turns
+SECONDS, MOST_TURNS = 5.0, 45  # that each side gets for a case; it also gets at least three turns
 PAUSE = 0.4  # seconds, so that a side neither meets the other's spinning threads nor takes the machine for busy
 
 

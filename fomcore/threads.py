@@ -94,12 +94,14 @@ def favour(pool: Pool) -> Iterator[None]:
         if _take_turn():
             undo.callback(_state.turn.release)
             if not _state.favoured:
-                _state.budget = {"blas": min((library["num_threads"] for library in _blas().info()), default=1)}
+                _state.budget = {"blas": min((library.num_threads for library in _blas().lib_controllers), default=1)}
             if pool != "neither":
                 _measure_load()
             _state.favoured.append(pool)
             undo.callback(_state.favoured.pop)
-            undo.enter_context(_blas().limit(limits=_share("blas")))
+            for library in _blas().lib_controllers:  # several times quicker than `limit`, which small solves notice
+                undo.callback(library.set_num_threads, library.num_threads)
+                library.set_num_threads(_share("blas"))
             undo.callback(kernels.THREADED.reset, kernels.THREADED.set(pool == "numba" and kernels.may_use_threads()))
             if kernels.THREADED.get():
                 undo.callback(numba.set_num_threads, count := _start_numba())

@@ -40,19 +40,15 @@ class EigenvalueChecker(Checker):
         self._shares_pattern = stack.triangles[4]
 
     def weights(self, x: Array) -> Array:
-        return np.append(x, np.ones(self.stack.count - self.m))
+        return np.concatenate([x, np.ones(self.stack.count - self.m)])
 
     def minorant(self, certificate: Array, ridge: float = 0.0, precise: bool = False) -> Minorant:
         """From Y = W·Wᵀ + ridge·I, for any W. A ridge counts only if the trace of Y is near 1.
 
         With `precise`, no error is that of more than a short sum.
         """
-        stack, pattern, m, factor = (
-            self.stack,
-            self.stack.pattern,
-            self.m,
-            certificate if ridge else _scaled(certificate),
-        )
+        stack, pattern, m = self.stack, self.stack.pattern, self.m
+        factor = certificate if ridge else _scaled(certificate)
         width = factor.shape[1]
         if self.sharp or (precise and width + self._counts[:m].max() > SHORT_SUM):
             factor, terms, precise = np.ascontiguousarray(factor), as_compensated(self._counts), True
