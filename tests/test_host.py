@@ -180,3 +180,10 @@ def test_a_proof_that_cannot_end_in_time_gives_way_to_a_cheaper_bound(monkeypatc
     with pytest.warns(fomcore.ConvergenceWarning, match="no time for a factorisation"):
         result = max_cut_bound(graph, rtol=1e-9, max_iter=2, time_limit=1000)
     assert proved.lower <= result.upper < 1.01 * proved.upper and "not proved" in repr(result)
+
+
+def test_rounding_a_cut_waits_for_another_thread_no_longer_than_the_limit():
+    path = np.eye(5, k=1) + np.eye(5, k=-1)
+    with unfinished(), ThreadPoolExecutor(1) as pool, threads.favour("neither"):
+        result = pool.submit(max_cut_bound, path, rtol=0, time_limit=0.05).result(timeout=60)
+    assert result.cut_weight == 4 and result.lower <= 4 <= result.upper

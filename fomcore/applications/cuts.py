@@ -4,7 +4,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
-from .. import threads
 from ..arrays import Array
 from ..kernels import graphs
 
@@ -22,8 +21,7 @@ def cut_from(adjacency: sparse.csr_array, factor: Array, generator: np.random.Ge
         """The lower it is, the heavier the cut."""
         return (signs * (adjacency @ signs)).sum(axis=0)
 
-    with threads.favour("neither"):  # BLAS's threads would spin through all of the search
-        roundings = np.where(factor @ generator.standard_normal((factor.shape[1], HYPERPLANES)) > 0, 1.0, -1.0)
+    roundings = np.where(factor @ generator.standard_normal((factor.shape[1], HYPERPLANES)) > 0, 1.0, -1.0)
     starts = [*roundings.T[np.argsort(agreement(roundings))[:SEARCHED]], _along_a_tree(adjacency)]
     # A flip changes a node's edges by about this much. Far hotter, and the search would forget its start.
     typical = float(np.median(np.sqrt((adjacency * adjacency).sum(axis=1))[np.diff(adjacency.indptr) > 0]))

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import limits, threads
 from ..arrays import Array
 from ..checker.rounding import above, below, gamma, sum_above, sum_below
 from ..domains import Box, Simplex
@@ -16,7 +17,7 @@ from ..problems.eigenvalue import EigenvalueProblem
 from ..problems.implicit import SparsePlusConstant
 from ..result import Result
 from ..storage.stack import stack_of_entries
-from .answers import after, known, minimise
+from .answers import after, clock_after, known, minimise
 from .cuts import cut_from
 
 LEAST_WEIGHT = 1e-250  # far enough above the bounds' allowance for underflow
@@ -94,7 +95,8 @@ def max_cut_bound(adjacency: Any, **options: Any) -> CutResult:
     result = minimise(problem, after(started, options) | {"return_dual": True}, max(sum_below(weights) / 2, 0.0), most)
 
     assert result.dual is not None
-    cut = cut_from(graph.adjacency, result.dual, np.random.default_rng(options.get("seed", 0)))
+    with limits.enforcing(clock_after(result, options)), threads.favour("neither"):  # BLAS's threads would only spin
+        cut = cut_from(graph.adjacency, result.dual, np.random.default_rng(options.get("seed", 0)))
     weight = math.fsum(weights[cut[rows] != cut[columns]])
     if below(weight) > result.lower:  # a cut is a feasible X too
         result.history.lower[-1] = below(weight)
