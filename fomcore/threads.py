@@ -95,7 +95,7 @@ def favour(pool: Pool) -> Iterator[None]:
             undo.callback(_state.turn.release)
             if not _state.favoured:
                 _state.budget = {"blas": min((library.num_threads for library in _blas().lib_controllers), default=1)}
-            if pool != "neither":
+            if pool != "neither" and _is_load_due():
                 _measure_load()
             _state.favoured.append(pool)
             undo.callback(_state.favoured.pop)
@@ -124,9 +124,10 @@ def safe_for(rows: int) -> AbstractContextManager[None]:
 
 def follow_load() -> None:
     """Resize the favoured pool to the free cores. It is cheap enough to call at every step."""
-    if time.monotonic() - _state.sample[0] >= LOAD_WINDOW and _state.turn.acquire(blocking=False):
+    if _is_load_due() and _state.turn.acquire(blocking=False):
         try:
-            if _state.favoured and _state.favoured[-1] != "neither" and _measure_load():
+            if _state.favoured and _state.favoured[-1] != "neither":
+                _measure_load()
                 _blas().limit(limits=_share("blas"))
                 if kernels.THREADED.get():
                     numba.set_num_threads(_share("numba"))
@@ -138,15 +139,16 @@ def _share(pool: Pool) -> int:
     return min(_state.budget[pool], _state.free_cores, _state.cap) if _state.favoured[-1] == pool else 1
 
 
-def _measure_load() -> bool:
-    """Count the cores that other processes left alone since the last sample, unless that is too recent."""
+def _is_load_due() -> bool:
+    return time.monotonic() - _state.sample[0] >= LOAD_WINDOW
+
+
+def _measure_load() -> None:
+    """Count the cores that other processes left alone since the last sample."""
     now, (then, used_then) = time.monotonic(), _state.sample
-    if now - then < LOAD_WINDOW:
-        return False
     cores = psutil.cpu_times(percpu=True)
     if hasattr(os, "sched_getaffinity"):
         cores = [cores[k] for k in os.sched_getaffinity(0) if k < len(cores)] or cores
     used = sum(core.user + core.system for core in cores) - time.process_time()
     others = (used - used_then) / (now - then) if now - then < STALE_WINDOW else 0.0
     _state.sample, _state.free_cores = (now, used), max(round(len(cores) - others), 1)
-    return True

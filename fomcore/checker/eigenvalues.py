@@ -99,7 +99,8 @@ class EigenvalueChecker(Checker):
         return stored + self.constant * squares, abs(self.constant) * error
 
     def upper_bound(self, x: Array, hint: Hint) -> Proof:
-        (x, slack), shifts = moved_inside(x, self.domain), np.abs(self.stack.shifts[: self.m])
+        x, slack = moved_inside(x, self.domain)
+        shifts = np.abs(self.stack.shifts[: self.m])
         if self.domain.total == 1 and slack @ shifts > gamma(2 * self.m) * self.sizes.max():
             # The matrices share so large a multiple of I that an exact sum costs less than the slack.
             x, slack = moved_inside(exactly_inside(x, self.domain), self.domain)
@@ -145,9 +146,7 @@ class EigenvalueChecker(Checker):
     def _assemble(self, weights: Array, slack: Array, sharp: bool) -> tuple[Array, float]:
         if sharp and np.abs(weights).max() < 1e200:  # beyond that, splitting a product could overflow
             entries = compensated.combine(self.stack.table, weights, self.stack.pattern.size)
-            return entries, self._assembly_error(
-                weights, slack, 4 + self.stack.overlap * gamma(self.stack.overlap + 0.0)
-            )
+            return entries, self._assembly_error(weights, slack, as_compensated(self.stack.overlap + 0.0, 4))
         return self.stack.combine(weights), self._assembly_error(weights, slack, self.stack.overlap + 2)
 
 

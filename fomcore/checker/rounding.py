@@ -22,9 +22,9 @@ def gamma(terms: Count) -> Count:
     return 1.01 * UNIT * terms
 
 
-def as_compensated(terms: Count) -> Count:
-    """A compensated sum of that many terms counts as a plain one of this many."""
-    return 16 + terms * gamma(terms)
+def as_compensated(terms: Count, roundings: int = 16) -> Count:
+    """A compensated sum of that many terms counts as a plain one of this many: a few `roundings`, and γ²."""
+    return roundings + terms * gamma(terms)
 
 
 def sizes_of(values: Array) -> Array:

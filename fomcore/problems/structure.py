@@ -50,9 +50,8 @@ def as_sparse_plus_constant(problem: EigenvalueProblem) -> SparsePlusConstant:
         return SparsePlusConstant(problem)
     left = sparse.coo_array(np.triu(offset - constant))
     entries = (stack.owners[own], rows[own], columns[own], values[own]), (m, left.row, left.col, left.data)
-    error = problem.data_error + EPSILON * float(
-        linalg.norm(left.data)
-    )  # of the subtraction; SciPy's norm does not underflow
+    size = float(linalg.norm(left.data))  # SciPy's norm does not underflow
+    error = problem.data_error + EPSILON * size  # of the subtraction
     thinned = EigenvalueProblem.from_stack(stack_of_entries(n, m + 1, *entries), n, problem.domain, error)
     return SparsePlusConstant(thinned, constant, constant < 0 and _is_laplacian(thinned))
 

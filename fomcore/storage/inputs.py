@@ -66,6 +66,11 @@ def as_square(name: str, matrix: Any) -> Any:
     return matrix
 
 
+def as_listed(matrix: Any) -> Any:
+    """The entries of a sparse matrix. Those that repeat are to be added up, except that True twice is True."""
+    return (matrix.tocsr() if matrix.dtype == bool else matrix).tocoo(copy=False)
+
+
 class Folder:
     """Folds matrices onto their upper triangle. A run of matrices with one pattern shares the index work."""
 
@@ -104,8 +109,7 @@ class Folder:
 
     def _entries(self, matrix: Any) -> tuple[Array, Array, Array]:
         if sparse.issparse(matrix):
-            # Repeated entries add up, except that True twice is True.
-            listed = (matrix.tocsr() if matrix.dtype == bool else matrix).tocoo(copy=False)
+            listed = as_listed(matrix)
             return listed.row, listed.col, listed.data
         mostly_full = 2 * np.count_nonzero(matrix) > matrix.size
         if mostly_full and self._listed is not None and self._full:

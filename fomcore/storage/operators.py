@@ -7,12 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, as_real_array
+from .inputs import as_listed
 from .medians import medians_by_owner
 
 
 def listed_in_doubles(matrix: Any) -> sparse.coo_array:
-    """A copy whose repeated entries will add up in double precision. True twice is True."""
-    return sparse.coo_array(matrix.tocsr() if matrix.dtype == bool else matrix, dtype=float, copy=True)
+    """A copy whose repeated entries will add up in double precision."""
+    return sparse.coo_array(as_listed(matrix), dtype=float, copy=True)
 
 
 def as_operator(name: str, given: Any) -> Any:
