@@ -20,18 +20,18 @@ dependencies:
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - cvxpy>=1.6
+  - furo>=2024.8.6
   - ipykernel>=6.29
   - ipywidgets>=8.1
   - jupyterlab>=4.2
   - latex2mathml>=3.77
-  - markdown-it-py>=3.0
   - matplotlib>=3.9
-  - mdit-py-plugins>=0.4
+  - myst-nb>=1.2
   - nbformat>=5.10
   - pandas>=2.2.2
   - papermill>=2.6
-  - pdoc>=14.5
-  - pygments>=2.17
+  - sphinx>=8.1
+  - sphinx-copybutton>=0.5.2
   - tabulate>=0.9
   - distributed>=2024.8
   - pip

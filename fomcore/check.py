@@ -20,9 +20,16 @@ from .result import describe_cleaning
 
 @dataclass(frozen=True, repr=False)
 class Checked:
-    """lower ≤ optimum ≤ upper, exactly. A side that the certificate does not prove is infinite.
+    """What `fomcore.check` proves: lower ≤ optimum ≤ upper, exactly.
 
-    `kind` says what was solved, and `data_change` by how much its data were cleaned.
+    Attributes
+    ----------
+    lower, upper : Fraction or float
+        A side that the certificate does not prove is an infinite float.
+    kind : str
+        What was solved: "program", "cvxpy", "eigenvalue", "max-cut" or "theta".
+    data_change : float
+        0, or the relative change by which the data were cleaned.
     """
 
     lower: Fraction | float

@@ -72,7 +72,23 @@ OTHER_SOLVERS_ERROR = 1e-4
 
 @dataclass
 class Statistics:
-    """lower ≤ optimum ≤ upper for the model's own objective, whether minimised or maximised."""
+    """A CVXPY model's `solver_stats.extra_stats`, after our solver has solved it.
+
+    Attributes
+    ----------
+    lower, upper : float
+        Proved bounds on the optimum of the model's own objective, whether minimised or maximised.
+    status : str
+        As in a `fomcore.Result`.
+    engine : str
+        The one that found the answer.
+    estimate : float
+        The likely optimum. It is not proved.
+    data_change : float
+        0, or the relative change by which the data were cleaned.
+    message : str
+        Why the solve is not optimal, and what to try.
+    """
 
     status: Status
     engine: str
@@ -80,7 +96,7 @@ class Statistics:
     upper: float
     estimate: float
     data_change: float = 0.0
-    message: str = ""  # why the solve is not optimal, and what to try
+    message: str = ""
 
     def __repr__(self) -> str:
         claim = f"{rounded_down(self.lower)} ≤ optimum ≤ {rounded_up(self.upper)}"
@@ -168,9 +184,9 @@ class Solver(ConicSolver):
 
     Pass an instance to `Problem.solve`. That also takes the options `rtol` (1e-6 by default),
     `atol`, `max_iter`, `time_limit`, `seed`, `callback`, `progress`, `certificate`, `engine` and
-    `exact_data` of `fomcore.solve`. Afterwards, `solver_stats.extra_stats` has the proved bounds
-    `lower` and `upper` on the optimum of the model's own objective, and `status`, `engine`,
-    `estimate`, `data_change` and `message`.
+    `exact_data` of `fomcore.solve`. Afterwards, `solver_stats.extra_stats` is a `Statistics`. It
+    has the proved bounds `lower` and `upper` on the optimum of the model's own objective, and
+    `status`, `engine`, `estimate`, `data_change` and `message`.
 
     Examples
     --------

@@ -57,7 +57,19 @@ class ConvergenceWarning(UserWarning):
 
 @dataclass(frozen=True)
 class Progress:
-    """What a callback sees after each iteration."""
+    """What a callback sees after each iteration.
+
+    Attributes
+    ----------
+    iteration, oracle_calls : int
+        How many there have been so far.
+    x : array
+        The best point so far.
+    lower, upper, gap : float
+        The bounds so far, and their difference.
+    seconds : float
+        Since the solve began.
+    """
 
     iteration: int
     x: Array
@@ -73,19 +85,34 @@ class Progress:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Arrays with one entry for each iteration t = 0, …, T.
+    """A result's `history`: arrays with one entry for each iteration t = 0, …, T.
 
     The last four are the paper's quantities, and are NaN where a method has no such quantity.
+
+    Attributes
+    ----------
+    lower, upper, gap : array
+        The bounds after each iteration, and their difference.
+    seconds, oracle_calls : array
+        The work up to then.
+    lipschitz : array
+        L_t, the Lipschitz constant that the step used.
+    chi : array
+        χ_t. Its negative is what the changes of L_t add to the error bound.
+    beta : array
+        The debt β_t = −χ_t/(D·L_0).
+    smoothing : array
+        μ.
     """
 
     lower: Array
     upper: Array
     seconds: Array
     oracle_calls: Array
-    lipschitz: Array  # L_t, the Lipschitz constant that the step used
-    chi: Array  # χ_t; −χ_t is what the changes of L_t add to the error bound
-    beta: Array  # β_t = −χ_t/(D·L_0)
-    smoothing: Array  # μ
+    lipschitz: Array
+    chi: Array
+    beta: Array
+    smoothing: Array
 
     def __len__(self) -> int:
         return self.lower.size
@@ -121,9 +148,9 @@ class Result:
     dual : array or None
         A factor W of the dual point Y = W·Wᴴ, of trace 1, or for a saddle problem y. It is None
         unless it was asked for, and while `lower` is −∞.
-    history : object
+    history : History
         Arrays over the iterations: `lower`, `upper`, `gap`, `seconds`, `oracle_calls`, `lipschitz`,
-        `chi`, `beta` and `smoothing`. They are NaN where a method has no such quantity.
+        `chi`, `beta` and `smoothing`.
 
     Examples
     --------
@@ -204,20 +231,33 @@ class Result:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ProgramResult(Result):
-    """The result of a `SemidefiniteProgram`.
+    """The result of a program: a `fomcore.Result`, with these further members.
 
-    `dual` lists a factor W for each block, whose multiplier is W·Wᴴ. `dual_ub` and `dual_eq` are
-    the multipliers of the linear inequalities and equalities. Summed over the blocks, they satisfy
-    cost + A_ubᵀ·dual_ub + A_eqᵀ·dual_eq = Σ (⟨matrices[j], W·Wᴴ⟩)_j.
+    Attributes
+    ----------
+    dual : list of arrays
+        A factor W for each block, whose multiplier is W·Wᴴ. One of over 25 million entries that are
+        mostly 0 is sparse.
+    dual_ub, dual_eq : array
+        The multipliers of the linear inequalities and equalities. Summed over the blocks,
+        cost + A_ubᵀ·dual_ub + A_eqᵀ·dual_eq = Σ (⟨matrices[j], W·Wᴴ⟩)_j.
+    estimate : float
+        The likely optimum. It is not proved.
+    accuracy : float
+        The largest of the relative residuals and the relative gap behind `estimate`.
+    data_change : float
+        0, or the relative change by which the data were cleaned. The bounds are then for the
+        cleaned data.
+    cautions : tuple of str
+        What the program's file asked for and was left out, such as integer variables.
     """
 
-    estimate: float  # of the optimum; it is not proved
-    accuracy: float  # the largest of the relative residuals and the relative gap behind `estimate`
+    estimate: float
+    accuracy: float
     dual_ub: Array
     dual_eq: Array
-    # 0, or the relative change by which the data were cleaned. The bounds are for the cleaned data.
     data_change: float = field(default=0.0, kw_only=True)
-    cautions: tuple[str, ...] = field(default=(), kw_only=True)  # those of the program
+    cautions: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
     def gap(self) -> float:

@@ -80,7 +80,8 @@ def solve(
 ) -> Result:
     """Solve a problem until its proved bounds are close enough.
 
-    However it ends, lower ≤ optimum ≤ upper holds. docs/bounds.md says what that assumes.
+    However it ends, lower ≤ optimum ≤ upper holds. The manual's page "Why the bounds hold" says
+    what that assumes.
 
     Parameters
     ----------
@@ -93,7 +94,7 @@ def solve(
         μ, its schedule of gap checks, and x = u_T: "original" keeps L_t = L, "accelerated" is the
         paper's method as printed, "guarded" adds our guard to it, and "aggressive" never switches
         back. "hybrid" is either of "guarded" and "accelerated", as `guard` says. A callable is
-        your own rule for L_t.
+        your own rule for L_t: it gets a `Choice`, and returns L_t.
     rtol, atol : float, optional
         Stop when gap ≤ max(atol, rtol·max(|lower|, |upper|)). One that is not given counts as 0.
         With neither, rtol is 1e-3, or 1e-6 for a program. The paper's methods take atol alone, by
@@ -112,7 +113,7 @@ def solve(
     return_dual : bool
         Also return the dual point behind `lower`. A program always does.
     callback : callable, optional
-        Called after each iteration with an object that has `iteration`, `x`, `lower`, `upper`,
+        Called after each iteration with a `Progress`, which has `iteration`, `x`, `lower`, `upper`,
         `gap`, `seconds` and `oracle_calls`. Returning True ends the solve.
     progress : bool, optional
         Show a bar with the gap. By default it appears after two seconds, in a terminal or a
@@ -137,6 +138,8 @@ def solve(
     Returns
     -------
     Result
+        The point `x`, the bounds `lower` and `upper`, and the `status`. For a program it is a
+        `ProgramResult`, which also has the multipliers.
 
     Examples
     --------
@@ -239,6 +242,7 @@ def minimize(
     Returns
     -------
     Result
+        The point `x`, the bounds `lower` and `upper`, and the `status`.
 
     Examples
     --------

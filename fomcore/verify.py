@@ -43,16 +43,25 @@ LARGEST_SIZE = 1e150  # of A(x), so that its squares cannot overflow
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bounds:
-    """lower ≤ optimum ≤ upper, where `upper` bounds the objective at x.
+    """What `fomcore.verify` proves: lower ≤ optimum ≤ upper.
 
-    `failure_probability` is 0 if `upper` is proved, and otherwise bounds the chance that it is low.
+    Attributes
+    ----------
+    x : array
+        The point, as it was moved into the feasible set. `upper` bounds the objective there.
+    lower, upper, gap : float
+        The bounds, and their difference.
+    failure_probability : float
+        0 if `upper` is proved, and otherwise a bound on the chance that it is too low.
+    data_change : float
+        0, or the relative change by which a CVXPY model's data were cleaned.
     """
 
     x: Array
     lower: float
     upper: float
     failure_probability: float
-    data_change: float = 0.0  # by which a CVXPY model's data were cleaned
+    data_change: float = 0.0
 
     @property
     def gap(self) -> float:

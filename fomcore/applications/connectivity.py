@@ -36,10 +36,18 @@ from .timing import deduct_setup_time, limits_for_search, reserve_time_for_searc
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SelectionResult(EdgeResult):
-    """A result whose x holds shares of the candidate edges, with a real choice of them."""
+    """An `EdgeResult` whose x holds shares of the candidate edges, with a real choice of them.
 
-    selected: Array  # budget × 2
-    achieved: float  # the λ₂ of that choice
+    Attributes
+    ----------
+    selected : array
+        A row for each chosen edge, with its two positions in `nodes`.
+    achieved : float
+        The λ₂ of that choice.
+    """
+
+    selected: Array
+    achieved: float
 
     def summary(self) -> dict[str, str]:
         choice = f"{len(self.selected)} edges, with λ₂ = {self.achieved:.12g}"
@@ -59,7 +67,7 @@ def algebraic_connectivity(adjacency: Any, **options: Any) -> EdgeResult:
 
     Returns
     -------
-    Result
+    EdgeResult
         `x` holds the weights of `edges`, and attains `lower`. `edges` holds positions in `nodes`.
 
     Examples
@@ -106,7 +114,7 @@ def select_edges(
 
     Returns
     -------
-    Result
+    SelectionResult
         `selected` has the two positions in `nodes` of each chosen edge, and `achieved` is their
         λ₂. The bounds are on the best λ₂ for shares of `edges` between 0 and 1, which `x` holds. So
         no choice beats `upper`.

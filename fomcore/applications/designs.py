@@ -33,15 +33,26 @@ CRITERIA = {"D": "det(M)^(1/n)", "A": "n/tr(M⁻¹)", "I": "1/mean(pᵀ·M⁻¹�
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DesignResult(Result):
-    """With `runs=`, a real plan: counts[j] runs of candidate j.
+    """A `fomcore.Result` whose x holds each candidate's share of the measurements.
 
-    Otherwise `counts` and `achieved` are None.
+    Attributes
+    ----------
+    counts : array or None
+        With `runs=`, a real plan: counts[j] runs of candidate j.
+    achieved : float or None
+        That plan's criterion for the shares counts/runs, so on the scale of `lower` and `upper`.
+    efficiency : float
+        A lower bound on how good the plan is, or else the shares are, as a share of the best.
+    criterion : str
+        "D", "A", "I" or "E".
+    columns : list or None
+        The names of the model's terms.
     """
 
     counts: Array | None
-    achieved: float | None  # the criterion of counts/runs, so on the scale of `lower` and `upper`
+    achieved: float | None
     criterion: str = field(default="E", kw_only=True)
-    columns: list[Any] | None = field(default=None, kw_only=True)  # the names of the model's terms
+    columns: list[Any] | None = field(default=None, kw_only=True)
 
     @property
     def efficiency(self) -> float:
@@ -109,7 +120,7 @@ def optimal_design(
 
     Returns
     -------
-    Result
+    DesignResult
         `x` holds the shares, which attain `lower`, and no design exceeds `upper`. With `runs`,
         `counts` is the plan, and `achieved` its criterion for the shares counts/runs. `efficiency`
         is `achieved` over `upper`. `columns` names the terms, and `run_order()` lists the runs.
@@ -167,7 +178,7 @@ def e_optimal_design(points: Any, runs: int | None = None, **options: Any) -> De
 
     Returns
     -------
-    Result
+    DesignResult
         As for `optimal_design`.
 
     Examples

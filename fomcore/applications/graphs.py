@@ -36,9 +36,14 @@ LEAST_HEAVIEST_WEIGHT = 1e-250
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EdgeResult(Result):
-    """A result whose x[k] belongs to the edge edges[k] = (i, j), with i < j, in row order.
+    """A `fomcore.Result` whose x has an entry for each edge.
 
-    nodes[i] names i.
+    Attributes
+    ----------
+    edges : array
+        x[k] belongs to the edge edges[k] = (i, j), with i < j. The edges are in row order.
+    nodes : list
+        nodes[i] is the label of node i.
     """
 
     edges: Array
@@ -47,7 +52,17 @@ class EdgeResult(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CutResult(Result):
-    """A result with a real cut: cut[i] says on which side the node nodes[i] lies."""
+    """A `fomcore.Result` with a real cut.
+
+    Attributes
+    ----------
+    cut : array of bool
+        On which side each node lies.
+    cut_weight : float
+        The total weight of the edges between the two sides.
+    nodes : list
+        The nodes' labels, in the order of `cut`.
+    """
 
     cut: Array
     cut_weight: float
@@ -76,7 +91,7 @@ def max_cut_bound(adjacency: Any, **options: Any) -> CutResult:
 
     Returns
     -------
-    Result
+    CutResult
         No cut weighs more than `upper`. `cut` has a boolean for each of `nodes`, and `cut_weight`
         is its weight. `x` is the diagonal correction behind `upper`, as a point of the simplex.
 
@@ -189,7 +204,7 @@ def lovasz_theta(adjacency: Any, **options: Any) -> EdgeResult:
 
     Returns
     -------
-    Result
+    EdgeResult
         `x` holds that matrix's entries on `edges`, and attains `upper`. `edges` holds positions in
         `nodes`.
 

@@ -7,6 +7,7 @@ from typing import Any
 from urllib.parse import quote
 
 from ..host.writing import write_whole
+from .alt_text import alt_text
 from .latex import as_latex
 from .tables import Table, html_text
 
@@ -59,9 +60,8 @@ def save_figure(drawing: Any, stem: Path, caption: str = "") -> None:
         from IPython.display import HTML, Image, display
 
         width = round(SHOWN_DPI * figure.get_figwidth())
-        display(
-            Image(picture.read_bytes(), width=width, alt=caption or stem.name.replace("-", " "))
-        )
+        alt = alt_text(figure, caption) or stem.name.replace("-", " ")
+        display(Image(picture.read_bytes(), width=width, alt=alt, metadata={"name": stem.name}))
         shown_caption = f'<p class="caption">{html_text(caption)}</p>' if caption else ""
         display(HTML(shown_caption + _links(stem, FIGURE_FORMS)))
         if pyplot := sys.modules.get("matplotlib.pyplot"):

@@ -90,8 +90,8 @@ class Method:
     ----------
     name : str
     rule : callable, optional
-        `rule(choice)` returns L_t, as for `solve`. `choice` has `t`, `lipschitz` (L), `previous`
-        (L_{t−1}), `local()` (L̄_t) and `beta(candidate)`.
+        `rule(choice)` returns L_t, as for `solve`. It gets a `Choice`, which has `t`, `lipschitz`
+        (L), `previous` (L_{t−1}), `local()` (L̄_t) and `beta(candidate)`.
     steps : callable, optional
         `steps(f, domain, lipschitz)` yields one point for each iteration. `f(x)` returns the value
         and the gradient of the smoothed objective. The bounds are proved from those gradients.

@@ -19,11 +19,15 @@ from ..oracles.protocol import Evaluation, Objective, remainder
 
 @dataclass(frozen=True)
 class Choice:
-    """What a rule may look at when it chooses L_t (line 9).
+    """What a rule may look at when it chooses L_t (line 9 of Algorithm 1).
+
+    A rule is a function `rule(choice)` that returns L_t. The theorems need it between
+    `choice.local()` and `choice.lipschitz`. The bounds of the result are proved either way.
 
     Attributes
     ----------
     t : int
+        The iteration.
     lipschitz : float
         The global constant L.
     previous : float

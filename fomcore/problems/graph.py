@@ -25,12 +25,24 @@ from ..storage.triangles import TriangleReader
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Graph:
-    """An undirected graph. Row i of `adjacency` belongs to the node with the label nodes[i]."""
+    """An undirected graph, as `fomcore.load_graph` returns it. Every application takes one.
+
+    Attributes
+    ----------
+    adjacency : sparse array
+        The weights of the edges.
+    nodes : list
+        Row i of `adjacency` belongs to the node with the label nodes[i].
+    description : str
+        What was read, if it comes from a file.
+    odometry : sparse array or None
+        Of a pose graph: its edges between consecutive poses.
+    """
 
     adjacency: sparse.csr_array
     nodes: Sequence[Any]
-    description: str = ""  # what was read, if it comes from a file
-    odometry: sparse.csr_array | None = None  # of a pose graph: its edges between consecutive poses
+    description: str = ""
+    odometry: sparse.csr_array | None = None
 
     def __repr__(self) -> str:
         sizes = f"{len(self.nodes):,} nodes, {self.adjacency.nnz // 2:,} edges"

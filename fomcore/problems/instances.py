@@ -41,9 +41,8 @@ def random_problem(
         The order of the matrices, and their number.
     family : {"paper", "gaussian", "uniform"}
         The values are standard normal for "gaussian" and uniform in [0, 1] for "uniform". For
-        "paper" they are standard normal times j^1.5 in matrix j = 1, …, m. The paper does not state
-        its distribution: that one is inferred from its fit to the published tables, and no source
-        confirms it.
+        "paper" they are standard normal times j^1.5 in matrix j = 1, …, m. That is our guess at
+        the paper's instances, whose distribution it does not state.
     density : float
         The chance that an entry is in the pattern.
     seed : int
@@ -51,6 +50,7 @@ def random_problem(
     Returns
     -------
     EigenvalueProblem
+        On the simplex, with no offset.
 
     Examples
     --------

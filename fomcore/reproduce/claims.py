@@ -23,7 +23,7 @@ VERDICTS = (MATCHES, CONSISTENT, DIFFERS, TOO_FEW, NOT_RUN)
 
 MEASURED = "The paper's measurements"
 THEORY = "The paper's theory"
-OURS = "A check of our own"
+OURS = "Our own check, that a random sketch of the gradient keeps the paper's count"
 DERIVED = "Figures that follow from the mean iterations, and are not counted again"
 COUNTED = (MEASURED, THEORY, OURS)
 KINDS = (MEASURED, DERIVED, THEORY, OURS)

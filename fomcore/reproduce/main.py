@@ -28,7 +28,7 @@ QUICK_SEEDS = 3  # that `quick` recomputes of each cell; more would take it past
 
 
 class Incomplete(Exception):
-    """A run or a notebook failed. Whatever was finished is stored."""
+    """A run, a notebook or the site failed. Whatever was finished is stored."""
 
 
 def reproduce(
@@ -69,7 +69,10 @@ def reproduce(
     else:
         print("The pages were drawn from these very runs and this code; --redraw draws them again.")
     books = {name: nbformat.read(rendered / f"{name}.ipynb", 4) for name in notebooks.NOTEBOOKS}
-    site.write_site(rendered, profile, books, notice)
+    try:
+        site.write_site(rendered, out / "figures" / profile, profile, books, notice)
+    except site.BrokenSite as error:
+        raise Incomplete(error) from None
 
     comparison = _comparison(collection, stored) if is_whole_paper else notice
     print(report.summary(store.folder.parent / "tables", books["overview"], comparison))

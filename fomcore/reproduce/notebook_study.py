@@ -19,8 +19,9 @@ from ..experiments.tables import NOT_RUN, Table, markdown_text
 from ..host.interaction import raise_interrupts
 from .claims import Claim
 from .drawing import mark_empty_panels
+from .narrow import save_narrow
 from .scorecard import scorecard
-from .settings import Experiment, Settings
+from .settings import PROFILES, Experiment, Settings
 
 PACKAGE = Path(__file__).parents[1]
 FROM_NOTEBOOK = "from_notebook"  # marks a frame, and through pandas all that is derived from it
@@ -95,6 +96,8 @@ class NotebookStudy(Study):
         if self._settings_of_runs not in (None, self.settings):
             raise ValueError(OUTDATED)
         super().save(name, item, caption)
+        if isinstance(item, Figure):
+            self._save_for_phones(item, name)
 
     def finished_runs(self, experiments: Iterable[Experiment]) -> pandas.DataFrame:
         """The package's own experiments, which take no notice of the notebook's methods."""
@@ -164,11 +167,16 @@ class NotebookStudy(Study):
                 mark_empty_panels(item)
                 stem = self.figures_folder / str(item.get_label())
                 exports.save_figure(item, stem, exports.with_changes("", changes))
+                self._save_for_phones(item, stem.name)
             else:
                 display(Markdown(item))
 
     def judge(self, name: str, claims: Sequence[Claim]) -> None:
         self.show(scorecard(name, claims))
+
+    def _save_for_phones(self, figure: Figure, name: str) -> None:
+        if self.name in PROFILES:  # only those get a site
+            save_narrow(figure, self.figures_folder, name)
 
     def _require_finished(self) -> None:
         if self._is_unfinished:

@@ -24,7 +24,7 @@ def _table(path: Path, title: str) -> str:
 
 
 def _finding(overview: Any) -> str:
-    """The first Markdown that the overview displays for the front page."""
+    """The first Markdown that the overview displays in its cell tagged "front"."""
     cell = next(cell for cell in overview.cells if "front" in cell.metadata.get("tags", []))
     shown = (output.get("data", {}) for output in cell.outputs)
     return next(data["text/markdown"] for data in shown if "text/markdown" in data)

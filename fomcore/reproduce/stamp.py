@@ -14,16 +14,14 @@ from .settings import Settings
 
 PACKAGE = Path(__file__).parents[1]
 NAME = "drawn-from.json"
-# No notebook runs these. The HTML that the last three make is written anew every time.
+# No notebook runs these. The site is built anew every time.
 NOT_RUN_BY_PAGES = (
     "__main__.py",
     "cli/",
     "experiments/cluster.py",
     "reproduce/released/",
     "reproduce/report.py",
-    "reproduce/page.html",
-    "reproduce/reference.py",
-    "reproduce/site.py",
+    "reproduce/site/",
 )
 # Pages print the source of these, so there a comment counts too.
 SHOWN_BY_PAGES = ("kernels/", "oracles/exact.py", "paper/", "reproduce/transcription.py")
@@ -50,7 +48,7 @@ class Stamp:
     def _text(self) -> str:
         """The outputs are counted, so that a missing one is drawn again."""
         outputs = list(self._rendered.glob("*.ipynb"))
-        outputs += [path for folder in self._exports for path in folder.glob("[!.]*")]
+        outputs += [path for folder in self._exports for path in folder.rglob("[!.]*.*")]
         return json.dumps({"format": 1, "inputs": self._inputs, "outputs": len(outputs)}) + "\n"
 
 

@@ -50,21 +50,21 @@ def paired(records: dict[Run, Record], stored: dict[Run, Record] | None = None) 
 
 def finding(pairs: list[Pair]) -> str:
     if not pairs:
-        return "No run that was computed here has a stored twin to compare it with."
+        return "No run that was computed here has a stored result to compare it with."
     counts = []
     for kind in KINDS:
         if of_kind := [pair for pair in pairs if pair.kind == kind]:
             counts.append(f"{kind} {sum(pair.is_equal for pair in of_kind)} of {len(of_kind)}")
     sentences = [
-        f"{len(pairs)} runs were recomputed here. Those with the iteration count of their stored "
-        f"twin: {', '.join(counts)}.",
+        f"{len(pairs)} runs were recomputed here. These took exactly the stored number of "
+        f"iterations: {', '.join(counts)}.",
         WHY,
     ]
     suspects = [pair for pair in pairs if pair.is_suspect]
     if not suspects:
         sentences.append("Every count that should be stable is, and every pair's bounds overlap.")
     for pair in suspects:
-        cause = "should be stable" if pair.bounds_overlap else "has bounds that contradict its twin"
+        cause = "should be stable" if pair.bounds_overlap else "contradicts the stored bounds"
         sentences.append(
             f"**{pair.run.name} {cause}: it took {pair.here['iterations']} iterations here, and "
             f"{pair.stored['iterations']} when it was stored.**"
@@ -80,6 +80,6 @@ def table(pairs: list[Pair]) -> Table:
         key = [pair.run.n, pair.run.seed, pair.run.epsilon, pair.run.alpha, pair.run.kappa]
         counts = [pair.here["iterations"], pair.stored["iterations"]]
         rows.append([recipe.family, method, *(number(value, "–") for value in key + counts)])
-    caption = "The iterations of each run that was recomputed here, and of its stored twin."
+    caption = "The iterations of each run that was recomputed here, and the stored count."
     header = ["family", "method", "n", "seed", "ε", "α", "κ", "here", "stored"]
     return Table("recomputed", caption, header, rows)
