@@ -17,11 +17,11 @@ import yaml
 from support import ROOT, public_graph
 
 from fomcore import cli
-from fomcore.reproduce import reference
+from fomcore.reproduce.site import api
 
 PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 PROJECT = PYPROJECT["project"]
-PUBLIC = dict(reference.public_names())
+PUBLIC = dict(api.public_names())
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
@@ -93,6 +93,7 @@ def test_the_wheel_works_alone_with_no_writable_cache(tmp_path):
         wheel.extractall(tmp_path)
     bundled = tmp_path / "fomcore/experiments/bundled"
     patterns = ("notebooks/*.*", "data/*.json", "data/paper/runs/*", "benchmarks/results/*.json")
+    patterns += ("docs/*.md", "CONTRIBUTING.md")
     for pattern in patterns:
         assert {path.name for path in bundled.glob(pattern)} == {
             path.name for path in ROOT.glob(pattern)

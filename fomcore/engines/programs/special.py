@@ -32,9 +32,6 @@ from .goal import Goal
 # strictly inside the cones, which a proof needs.
 TOLERANCE_FRACTION = 0.9
 PRIMAL_MARGIN = 0.02  # of that tolerance: how far the slack is shifted above λ_max
-DUAL_MARGIN = 1e-3  # of rtol: the part of tr Y that goes to a multiple of I
-LEAST_DUAL_MARGIN = 1e-12
-LARGEST_DUAL_MARGIN = 1e-8
 
 # If the eigenvalue problem's bounds close and the program's do not, its tolerance is tightened so
 # many times before the general engine takes over.
@@ -59,12 +56,11 @@ class SpecialEngines:
     ) -> Generator[Candidate, None, None]:
         rtol = goal.rtol
         atol = goal.zero_atol if goal.atol is None else goal.atol
-        dual_margin = min(max(DUAL_MARGIN * rtol, LEAST_DUAL_MARGIN), LARGEST_DUAL_MARGIN)
         for form in search.forms:
             inequality = _inequality_program(form)
             if inequality is None:
                 continue
-            recognised = recognise(inequality, dual_margin)
+            recognised = recognise(inequality, rtol)
             if recognised is None:
                 continue
             task = Task(recognised.problem, "auto", "auto", goal.seed, keep_dual=True)

@@ -48,7 +48,7 @@ METHODS = {
     experiments.Study: ("run", "history", "save"),
     DesignResult: ("run_order",),
 }
-STYLE = Config(
+STYLE: Any = Config(
     napoleon_use_param=False,
     napoleon_use_rtype=False,
     napoleon_custom_sections=[("Attributes", "params_style")],
@@ -93,7 +93,7 @@ def _entry(name: str, thing: Any, kind: str | None = None) -> str:
     heading = f".. py:{kind}:: {name}{_signature(thing) if is_called else ''}"
 
     described, section, example = docstring.partition("\n\nExamples\n--------\n")
-    parts = [str(NumpyDocstring(_as_markup(described), STYLE))]
+    parts = [str(NumpyDocstring(_as_markup(described), STYLE)).replace(" -- ", " – ")]
     parts += [_entry(method, getattr(thing, method), "method") for method in METHODS.get(thing, ())]
     if section:
         parts.append(example)

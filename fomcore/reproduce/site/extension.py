@@ -1,4 +1,4 @@
-"""What the site adds to Sphinx: formulas as MathML, and the anchors that our links name."""
+"""What the site adds to Sphinx: formulas, subscripts, and the anchors that our links name."""
 
 import re
 from typing import Any
@@ -8,10 +8,16 @@ from sphinx.application import Sphinx
 
 from . import formulas
 
+# As in L_t, L̄_t, γ_{n+8} or ‖A‖_F: after a single letter, or a closing sign, but not inside a name.
+SUBSCRIPT = re.compile(
+    r"(?:(?<=[^\W\d_])(?<!\w\w)|(?<=[‖)\u0304\u0302]))_(?:\{(?P<braced>[^{}]*)\}|(?P<plain>[^\W_²ᵀᴴ]+))"
+)
+
 
 def setup(app: Sphinx) -> dict[str, Any]:
     app.add_html_math_renderer("mathml", (_write_inline, None), (_write_displayed, None))
     app.connect("doctree-read", _add_anchors)
+    app.connect("doctree-read", _lower_subscripts)
     return {"parallel_read_safe": True}
 
 
@@ -35,3 +41,18 @@ def _add_anchors(app: Sphinx, tree: nodes.document) -> None:
         anchor = heading.replace(" ", "-")
         if anchor not in section["ids"]:
             section["ids"].append(anchor)
+
+
+def _lower_subscripts(app: Sphinx, tree: nodes.document) -> None:
+    """The manual and the docstrings write subscripts as plain text, which `help` can show too."""
+    for text in list(tree.findall(nodes.Text)):
+        if not isinstance(text.parent, nodes.paragraph) or "_" not in text:
+            continue  # code, and the names of parameters, stay as they are
+        written = text.astext()
+        pieces: list[nodes.Node] = []
+        done = 0
+        for match in SUBSCRIPT.finditer(written):
+            pieces.append(nodes.Text(written[done : match.start()]))
+            pieces.append(nodes.subscript(text=match["braced"] or match["plain"]))
+            done = match.end()
+        text.parent.replace(text, [*pieces, nodes.Text(written[done:])])

@@ -40,6 +40,9 @@ def displayed(latex: str) -> str:
 def _elements(latex: str, display: str) -> list[Element]:
     spaced = FUNCTION.sub(r"\\,\g<0>\\,", latex)
     (row,) = ElementTree.fromstring(NAMESPACE.sub("", convert(spaced, display=display)))
+    for operator in row.iter("mo"):
+        if operator.text in BARS:  # a browser would space a bar like a relation
+            operator.attrib |= {"lspace": "0", "rspace": "0"}
     return list(row)
 
 

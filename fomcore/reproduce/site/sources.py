@@ -18,7 +18,7 @@ from . import api
 from .contents import API_PAGE, FRONT_NOTEBOOK, FRONT_PAGE, navigation, page_of
 from .links import Links, listing_page
 
-FOLDED = {"parameters": "Parameters", "setup": "Set-up code"}  # by a cell's tag
+FOLDED = {"parameters": "Parameters", "setup": "Code"}  # by a cell's tag
 COPIED = "copied"  # this folder's files go into the site as they are
 NARROW_SCREEN = "(max-width: 40rem)"
 LANGUAGES = {".py": "python", ".json": "json"}

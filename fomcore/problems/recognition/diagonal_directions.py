@@ -1,4 +1,4 @@
-"""Recognise a program as an eigenvalue problem, whatever the order and scale of its data.
+"""Programs that are eigenvalue problems because their variables can raise the whole diagonal.
 
 The program minimises cost·x, where the slack S(x) is semidefinite. Its dual variable is Y. If some
 direction d of the variables adds a positive diagonal B to S(x), then every dual point has
@@ -6,38 +6,41 @@ direction d of the variables adds a positive diagonal B to S(x), then every dual
 
     cost·x + (cost·d)·λ_max(−B^(−1/2)·S(x)·B^(−1/2)).
 
-A wrong guess costs only time, since the answer is checked against the program itself. That check
-needs a definite Y. So Y is sought as W·Wᵀ plus a small fixed diagonal, the *regularisation*.
+The proof of a lower bound needs a definite Y. So Y is sought as W·Wᵀ plus a small fixed diagonal,
+the *regularisation*.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import splu
 
-from ..domains import Box, Domain, Simplex
-from ..host.arrays import Array
-from ..storage import rows
-from ..storage.stack import stack_of_table
-from .conic import ConicProgram
-from .eigenvalue import EigenvalueProblem
+from ...domains import Box, Domain, Simplex
+from ...host.arrays import Array
+from ...storage import rows
+from ...storage.stack import stack_of_table
+from ..conic import ConicProgram
+from ..eigenvalue import EigenvalueProblem
+from .protocol import Recognised
 
 MOST_VERTICES = 3000  # of a simplex; they come from a dense inverse, whose cost is cubic
 INTERIOR_MARGIN = 1e-13  # relative; it keeps a simplex's inequalities strict, at that much accuracy
+# The fraction of the trace of Y that the regularisation takes: this share of rtol, within limits.
+TRACE_SHARE = 1e-3
+LEAST_TRACE_FRACTION = 1e-12
+LARGEST_TRACE_FRACTION = 1e-8
 
 
-class Recognised(ABC):
-    """An eigenvalue `problem` with the program's optimum, but for the regularisation.
+class _WithDiagonalDirection(Recognised):
+    """What the two kinds below share.
 
-    Its matrix has the rows of all blocks, and then a diagonal entry for each of the program's
-    inequalities in `absorbed`. A constructor raises RuntimeError if the program lacks its form.
+    The problem's matrix has the rows of all blocks, and then a diagonal entry for each of the
+    program's inequalities in `absorbed`.
     """
 
-    problem: EigenvalueProblem
     regularisation: Array  # at each entry of the cones
-    is_free = False  # whether the problem's variables are unconstrained
 
     def __init__(self, program: ConicProgram, absorbed: Array) -> None:
         cones = program.cones
@@ -61,15 +64,10 @@ class Recognised(ABC):
         return EigenvalueProblem.from_stack(stack, scales.size, domain)
 
     @abstractmethod
-    def x(self, point: Array, level: float) -> Array:
-        """The program's x, from a point of the problem and a level above its λ_max there."""
-
-    @abstractmethod
     def _program_factor(self, factor: Array) -> Array:
         """The program's W, from that of the eigenvalue problem."""
 
     def dual(self, factor: Array) -> tuple[Array, list[Array]]:
-        """The program's dual entries and its factors by batch, from the problem's factor."""
         factor = self._program_factor(factor)
         values = self.regularisation.copy()
         values[self._absorbed] += np.square(factor[self._block_rows :]).sum(axis=1)
@@ -84,7 +82,7 @@ class Recognised(ABC):
         return values, batch_factors
 
 
-class _FixedDiagonal(Recognised):
+class _FixedDiagonal(_WithDiagonalDirection):
     """Max-cut: x can set the diagonal of S and nothing else, so the diagonal y of W·Wᵀ is fixed.
 
     With s_i = y_i·S_ii, the cost is constant + Σ s_i. An optimal s_i lies between 0 and the largest
@@ -148,7 +146,7 @@ class _FixedDiagonal(Recognised):
         return factor * (self._scales / np.linalg.norm(factor, axis=1))[:, None]
 
 
-class _FixedTrace(Recognised):
+class _FixedTrace(_WithDiagonalDirection):
     """The direction d fixes the weighted trace ⟨B, Y⟩, and takes the place of one variable.
 
     The rest of x is free, as for the Lovász number, or lies in a simplex, as in the paper. The
@@ -251,14 +249,9 @@ class _Occurrences:
         return np.bincount(self.columns[is_chosen], minlength=self._m + 1)[: self._m] > 0
 
 
-def recognise(program: ConicProgram, trace_fraction: float) -> Recognised | None:
-    """The program as an eigenvalue problem, or None.
-
-    `trace_fraction` is the fraction of the trace of Y that the regularisation takes.
-    """
+def by_diagonal_direction(program: ConicProgram, rtol: float) -> Recognised | None:
     cones = program.cones
-    if cones.first_semidefinite > cones.linear or not cones.orders.size or not program.m:
-        return None
+    trace_fraction = min(max(TRACE_SHARE * rtol, LEAST_TRACE_FRACTION), LARGEST_TRACE_FRACTION)
     occurrences = _Occurrences(program)
 
     if not occurrences.off_diagonal.any():
