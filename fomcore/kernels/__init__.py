@@ -78,6 +78,10 @@ def _compiled(function: Any, *, parallel: bool, reorder: bool) -> Any:
         "fastmath": {"reassoc", "contract"} if reorder else False,
         "error_model": "numpy",
         "nogil": True,
+        # Entry points take a good part of the compile time. No kernel is passed as a C function,
+        # and one with a private name is called only by other kernels.
+        "no_cfunc_wrapper": True,
+        "no_rewrites": not parallel,
     }
     try:
         dispatcher = numba.njit(twin, cache=True, **options)

@@ -75,6 +75,18 @@ def absolute_row_sums(triangles: Triangles, weights: Array, sums: Array) -> None
 
 
 @kernel()
+def _row_starts(rows: Array, size: int) -> Array:
+    """Where each row begins in the ascending `rows`. Numba's `searchsorted` compiles for 1 s."""
+    starts = np.empty(size + 1, np.int64)
+    k = 0
+    for row in range(size + 1):
+        while k < rows.size and rows[k] < row:
+            k += 1
+        starts[row] = k
+    return starts
+
+
+@kernel()
 def _add_product(row_starts: Array, columns: Array, values: Array, pairs: Array) -> None:
     """pairs[:, 1] += A·pairs[:, 0], for the upper triangle of A in compressed rows.
 
@@ -126,7 +138,7 @@ def _spectral_norm(
 ) -> float:
     """One run of `spectral_norms`. The shift moves only the diagonal of its tridiagonal matrix."""
     rows, columns, values = _triangle(triangles, j)
-    row_starts = np.searchsorted(rows, np.arange(start.size + 1))
+    row_starts = _row_starts(rows, start.size)
     alphas = np.empty(MOST_LANCZOS_STEPS)
     betas = np.empty(MOST_LANCZOS_STEPS)
     pairs = np.zeros((start.size, 2))

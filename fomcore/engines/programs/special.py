@@ -131,11 +131,16 @@ class _SpecialSolve:
         )
 
     def candidates(self) -> Iterator[Candidate]:
-        """Until the engine ends, or has worked half as long as the general one would need."""
+        """Until the engine ends, or has worked half as long as the general one would need.
+
+        If it has then gained over half of the digits that it needs, it may work as long again.
+        """
         oracle = self._oracle
         bracket = self._bracket
         tightenings = 0
-        oracle.budget = rival_budget(self._search.forms[0])
+        first_gap = math.inf
+        budget = rival_budget(self._search.forms[0])
+        oracle.budget = budget
         with threads.favour(oracle.pool or "neither"):
             try:
                 for step in self._engine.steps(oracle, None, bracket):
@@ -146,6 +151,11 @@ class _SpecialSolve:
                     if bracket.closed:  # the caller wants more, so the program's bounds are not
                         bracket.tighten()
                         tightenings += 1
+                    gap = bracket.upper - bracket.lower
+                    if first_gap == math.inf:
+                        first_gap = gap
+                    elif gap**2 < first_gap * bracket.tolerance:
+                        oracle.budget = 2 * budget
                     if oracle.work > oracle.budget or tightenings > MOST_TIGHTENINGS:
                         return
                     limits.checkpoint()

@@ -77,13 +77,18 @@ class _LiftedTheta(Recognised):
         self._fixed = np.concatenate([cones.diagonal[[hub]], np.delete(cones.diagonal, hub), edges])
         if self._fixed.size != self.program.m:
             raise RuntimeError("a diagonal entry is in no constraint")
-        self._lu = splu(sparse.csc_array(self.program.constraints[self._fixed][:, :-1]))
+        # A row for each constraint on Y. The hub's dense column causes no fill-in; a row would.
+        self._lu = splu(self.program.constraints[self._fixed][:, :-1].T)
+
+    def _x_for(self, slack: Array) -> Array:
+        """The x whose slack has these values on the fixed entries."""
+        return self._lu.solve(slack - self.program.offset[self._fixed], "T")
 
     def _fixed_entries(self, spokes: Array) -> Array:
         """The other entries in use, of the Y that meets the constraints and has these spokes."""
         dual = np.zeros(self.program.cones.size)
         dual[self._spokes] = spokes
-        weighted = self._lu.solve(self.program.reduced_cost(dual)[:-1], "T")
+        weighted = self._lu.solve(self.program.reduced_cost(dual)[:-1])
         return weighted / self.program.cones.weights[self._fixed]
 
     def _read_scales(self) -> None:
@@ -105,7 +110,7 @@ class _LiftedTheta(Recognised):
 
         # At the x whose slack vanishes on the fixed entries, the dual objective is
         # cost·x − 2·Σ slack_i·spoke_i.
-        x = np.append(self._lu.solve(-program.offset[self._fixed]), 1.0)
+        x = np.append(self._x_for(np.zeros(program.m)), 1.0)
         gains = -2 * self._hub_length * (program.constraints @ x)[self._spokes]  # of ⟨v_i, h⟩
         self._r = np.copysign(np.sqrt(discriminants), gains)
         self._s = (self._hub_length * slopes - self._r) / 2
@@ -155,9 +160,9 @@ class _LiftedTheta(Recognised):
         diagonal = self._weight / np.square(self._r)
         on_edges = self._weight * (1 - point) / (t * self._r[self._i] * self._r[self._j])
         slack = np.concatenate([[0.0], diagonal, on_edges])
-        x = self._lu.solve(slack - program.offset[self._fixed])
+        x = self._x_for(slack)
 
-        raising_hub = self._lu.solve(np.eye(1, program.m)[0])
+        raising_hub = self._lu.solve(np.eye(1, program.m)[0], "T")
         missing_cost = level - program.cost @ np.append(x, 1.0)
         return x + raising_hub * missing_cost / (program.cost[:-1] @ raising_hub)
 
