@@ -3,7 +3,8 @@
 The equalities are table·(z, 1) = 0. `projection` proves a solution of independent rows, in floating
 point. Where the rows depend on each other, some are chosen as a *basis*, and the others must hold
 by themselves. Floating point shows only that they *miss* by very little. Whether they miss at all
-is decided by an exact solution of the basis. The lemmas are those of docs/bounds.md.
+is decided by their exact multipliers, or else by an exact solution of the basis.
+The lemmas are those of docs/bounds.md.
 """
 
 from functools import cached_property
@@ -18,6 +19,7 @@ from ..storage import rank, rows
 from ..storage.affine_hull import AffineHull
 from ..storage.elimination import Elimination, TooDear
 from ..storage.rationals import add_multiple, nearest_double, rational
+from .dependence import are_combinations
 from .projection import Projector
 from .rounding import UNDERFLOW, gamma
 from .tables import ExactTable
@@ -60,13 +62,17 @@ class Equalities:
             self._choose_basis()
 
     def _choose_basis(self) -> None:
-        """Split the rows into independent ones and others. It proves nothing."""
+        """Split the rows into independent ones and others, unless those follow (Lemma 24)."""
         needed = self._basis
         sizes = None if self._sizes is None else self._sizes[needed]
         is_independent = rank.independent_rows(self._table.head[needed][:, :-1], sizes)
         self._basis = needed[is_independent]
         self._others = needed[~is_independent]
         self._has_chosen_basis = True
+        is_in_doubles = self._table.tail is None
+        if self._others.size and is_in_doubles:
+            if are_combinations(self._table.head, self._basis, self._others):
+                self._others = np.empty(0, int)
 
     def solution_near(self, point: Array, freedom: Array) -> Solution | None:
         """From any point, one that is proved to lie next to a solution of the basis (Lemma 23).
@@ -129,7 +135,7 @@ class Equalities:
         if not 0 < large.size <= MOST_SHARED or relative.max() > SHARED_UP_TO:
             return None
         # Each combination of the rows has the same value wherever the basis misses by little.
-        combinations = np.array([self._hull.combination_for(index) for index in large.tolist()])
+        combinations = self._hull.combinations_for(large)
         values, _ = self._table.values_at(solution.point, solution.tail)
         targets, *_ = np.linalg.lstsq(combinations, values[large])
         return targets

@@ -17,7 +17,7 @@ from scipy.sparse import csr_array
 
 from ..host.arrays import Array
 from ..problems.cones import Cones
-from ..storage.rationals import ExactRow, nearest_double
+from ..storage.rationals import ExactRow, heads_and_tails
 
 NOT_LISTED = -1  # in place of an entry that its block does not list
 
@@ -103,8 +103,11 @@ class Face:
         used = [i for row, coefficients in self.combinations for i in (row, *coefficients)]
         by_row: dict[int, dict[int, int]] = {i: {} for i in used}
         for first, second in ((cones.rows, cones.columns), (cones.columns, cones.rows)):
-            for k in np.flatnonzero(np.isin(first, used)).tolist():
-                by_row[int(first[k])][int(second[k])] = cones.first_semidefinite + k
+            chosen = np.flatnonzero(np.isin(first, used))
+            positions = (cones.first_semidefinite + chosen).tolist()
+            places = zip(first[chosen].tolist(), second[chosen].tolist(), positions, strict=True)
+            for row, column, position in places:
+                by_row[row][column] = position
         return by_row
 
     @cached_property
@@ -113,7 +116,7 @@ class Face:
         terms = [equation.terms for equation in self.equations]
         starts = np.cumsum([0, *map(len, terms)])
         columns = np.array([entry for row in terms for entry in row], int)
-        values = np.array([nearest_double(value) for row in terms for value in row.values()])
+        values, _ = heads_and_tails([value for row in terms for value in row.values()])
         return csr_array((values, columns, starts), (len(terms), self.cones.size))
 
     def change_bounds(self, of_zero_entries: Array, of_equations: Array) -> Array | None:

@@ -115,7 +115,7 @@ class Side:
                 for batch in face.cones.batches
             ):
                 raise ValueError("a combination needs every entry of its dual block")
-            is_zero = face.zero_entries
+            is_zero = face.zero_entries.tolist()
             return [
                 {k: a for k, a in terms.items() if not is_zero[k]} for _, terms in face.equations
             ]

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 
 from ..host.arrays import Array
 from ..storage import rows
-from ..storage.rationals import ExactRow, add_multiple, exact_value, nearest_double, rational
+from ..storage.rationals import ExactRow, add_multiple, exact_value, heads_and_tails, rational
 from .operators import Product, compensated_product
 from .rounding import UNDERFLOW, gamma
 
@@ -34,12 +34,10 @@ class ExactTable:
         """From the exact equalities of a face (Lemma 34)."""
         starts = np.cumsum([0, *map(len, exact_rows)])
         columns = np.array([column for row in exact_rows for column in row], int)
-        values = [value for row in exact_rows for value in row.values()]
-        heads = [nearest_double(value) for value in values]
-        tails = [nearest_double(v - rational(h)) for v, h in zip(values, heads, strict=True)]
+        heads, tails = heads_and_tails([value for row in exact_rows for value in row.values()])
         shape = (len(exact_rows), width)
-        head = rows.tidy(csr_array((np.array(heads), columns, starts), shape))
-        tail = rows.tidy(csr_array((np.array(tails), columns, starts), shape))
+        head = rows.tidy(csr_array((heads, columns, starts), shape))
+        tail = rows.tidy(csr_array((tails, columns, starts), shape))
         return cls(head, tail if tail.nnz else None, dict(enumerate(exact_rows)))
 
     @classmethod

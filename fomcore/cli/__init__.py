@@ -1,8 +1,8 @@
 """The `fomcore` command.
 
-`parser` declares the commands and their flags, `commands`, `designing` and `checking` carry them
-out, `output` prints their answers, and `destinations` saves them. Here, warnings and errors become
-single lines on standard error.
+`parser` declares the commands and their flags, and `commands`, `designing`, `checking` and
+`compiling` carry them out. `output` prints their answers, and `destinations` saves them. Here,
+warnings and errors become single lines on standard error.
 """
 
 import os

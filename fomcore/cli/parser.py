@@ -14,7 +14,7 @@ from ..files.graphs import FORMATS
 from ..files.problems import FORMAT_NAMES
 from ..paper.options import METHODS
 from ..solve import ORACLES
-from . import checking, commands, designing
+from . import checking, commands, compiling, designing
 from .output import BAD_INPUT, FAILED, NOT_CONVERGED, SUCCESS
 
 Subparsers = Any  # what `add_subparsers` returns, whose type argparse keeps private
@@ -39,6 +39,7 @@ def parse(arguments: Sequence[str]) -> Namespace:
     _add_design(subparsers)
     _add_check(subparsers)
     _add_reproduce(subparsers)
+    _add_compile(subparsers)
     return parser.parse_args(_with_box_bounds_as_values(arguments))
 
 
@@ -66,7 +67,7 @@ def _add_command(
     A command that solves a problem says in `saves` what --save writes. It then gets the flags and
     the exit codes that all such commands have.
     """
-    epilog = f"Example:\n  fomcore {command.__name__} {example}"
+    epilog = f"Example:\n  fomcore {command.__name__} {example}".rstrip()
     if saves:
         epilog += f"\n\n{EXIT_CODES}"
     parser = subparsers.add_parser(
@@ -293,6 +294,15 @@ def _add_reproduce(subparsers: Subparsers) -> None:
         dest="parameters",
         metavar=("NAME", "VALUE"),
         help="set a parameter, as in -p epsilon 1e-3 or -p sizes 100,200",
+    )
+
+
+def _add_compile(subparsers: Subparsers) -> None:
+    _add_command(
+        subparsers,
+        compiling.compile,
+        summary="compile all kernels now, so that no later solve waits for that",
+        example="",
     )
 
 

@@ -163,7 +163,8 @@ def _resize_blas(undo: ExitStack) -> None:
 
 def _resize_numba(favoured: Pool, undo: ExitStack) -> None:
     """Choose between the serial and the threaded kernels, and give the latter their threads."""
-    is_threaded = favoured == "numba" and kernels.may_use_threads()
+    # Where only one thread is allowed, compiling the threaded twins would gain nothing.
+    is_threaded = favoured == "numba" and kernels.may_use_threads() and most_threads() > 1
     token = kernels.THREADED.set(is_threaded)
     undo.callback(kernels.THREADED.reset, token)
     if is_threaded:

@@ -60,7 +60,9 @@ def _thin_factors(
     rows, columns, values, _ = entries
     n = y.shape[0]
     count = 0
-    position_of = np.full(n, -1)  # of each row of A among the factors' rows
+    position_of = np.empty(n, np.int64)  # of each row of A among the factors' rows
+    for a in range(n):
+        position_of[a] = -1
     for k in range(starts[piece], starts[piece + 1]):
         for a, b in ((rows[k], columns[k]), (columns[k], rows[k])):
             if position_of[a] < 0:
@@ -109,7 +111,31 @@ def _inner(piece: int, pieces: Pieces, entries: Entries, image: Array, out: Arra
 
 
 @kernel(parallel=True)
-def add_blocks(
+def add_by_pairs(
+    firsts: Array,
+    by_variable: Array,
+    pieces: Pieces,
+    entries: Entries,
+    y: Array,
+    z: Array,
+    schur: Array,
+) -> None:
+    """Add the terms of some pieces to the upper triangle of `schur`, entry by entry.
+
+    Of those, variable j has by_variable[firsts[j]:firsts[j + 1]]. They write only to row j, so the
+    threads divide the variables among them.
+    """
+    _, _, blocks, _, _ = pieces
+    tasks = TASKS
+    for task in prange(tasks):
+        for j in range(task, firsts.size - 1, tasks):
+            for k in range(firsts[j], firsts[j + 1]):
+                block = blocks[by_variable[k]]
+                _by_pairs(by_variable[k], pieces, entries, y[block], z[block], schur[j])
+
+
+@kernel(parallel=True)
+def add_by_images(
     firsts: Array,
     by_variable: Array,
     pieces: Pieces,
@@ -119,11 +145,7 @@ def add_blocks(
     z: Array,
     schur: Array,
 ) -> None:
-    """Add the blocks' terms to the upper triangle of `schur`.
-
-    Variable j has the pieces by_variable[firsts[j]:firsts[j + 1]]. They write only to row j, so the
-    threads divide the variables among them.
-    """
+    """The same for pieces that go through Y·A·Z. Small programs need not compile this one."""
     starts, _, blocks, _, methods = pieces
     pattern_starts, rows, columns = patterns
     n = y.shape[1]
@@ -134,21 +156,19 @@ def add_blocks(
         square = np.empty((n, n))
         image = np.empty(n * (n + 1) // 2)
         for j in range(task, firsts.size - 1, tasks):
-            for piece in by_variable[firsts[j] : firsts[j + 1]]:
+            for k in range(firsts[j], firsts[j + 1]):
+                piece = by_variable[k]
                 block = blocks[piece]
-                if methods[piece] == PAIRS:
-                    _by_pairs(piece, pieces, entries, y[block], z[block], schur[j])
-                else:
-                    count = _thin_factors(piece, starts, entries, y[block], z[block], left, right)
-                    first = pattern_starts[block]
-                    last = pattern_starts[block + 1]
-                    _image(
-                        methods[piece],
-                        left[:count],
-                        right[:count],
-                        rows[first:last],
-                        columns[first:last],
-                        square,
-                        image,
-                    )
-                    _inner(piece, pieces, entries, image, schur[j])
+                count = _thin_factors(piece, starts, entries, y[block], z[block], left, right)
+                first = pattern_starts[block]
+                last = pattern_starts[block + 1]
+                _image(
+                    methods[piece],
+                    left[:count],
+                    right[:count],
+                    rows[first:last],
+                    columns[first:last],
+                    square,
+                    image,
+                )
+                _inner(piece, pieces, entries, image, schur[j])

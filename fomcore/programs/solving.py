@@ -39,6 +39,7 @@ from .presolve import Presolved
 from .rays import Ray, RayWatch
 from .searching import Context, WholeSearch, search_on_face
 
+MOST_AUXILIARY_PROGRAMS = 4  # for each side
 CLOSE_FRACTION = 0.5  # of the tolerance, within which a side's bound needs no face
 # Of the tolerance, for a side that is solved alone. Where the other side has a face, this one's
 # optimum may only be approached, and its objective then lags far behind the gap.
@@ -188,13 +189,22 @@ class _Solve:
                 context.failures.append(failure)
 
     def _search_on_face(self, side: int, *, by_auxiliary_programs: bool) -> None:
-        context = self._context
         reduction = self._reduction(side)
-        if by_auxiliary_programs:
-            has_narrowed = reduction.narrow_by_auxiliary_programs(context.solve_roughly)
-        else:
-            has_narrowed = reduction.narrow_by_structure()
-        best = search_on_face(context, reduction, ON_FACE_FRACTION) if has_narrowed else None
+        if not by_auxiliary_programs:
+            if reduction.narrow_by_structure():
+                self._solve_side(side)
+            return
+        # One step nearly always finds the face, so the side is solved before another is sought.
+        for _ in range(MOST_AUXILIARY_PROGRAMS):
+            if not reduction.narrow_by_auxiliary_program(self._context.solve_roughly):
+                return
+            self._solve_side(side)
+            if not self._needs_search(side):
+                return
+
+    def _solve_side(self, side: int) -> None:
+        context = self._context
+        best = search_on_face(context, self._reduction(side), ON_FACE_FRACTION)
         if best is not None and context.goal.is_approximately_met(best):
             objective = best.objectives.primal
             self._estimate_on_face = objective if side == PRIMAL else -objective

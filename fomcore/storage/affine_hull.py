@@ -66,11 +66,12 @@ class AffineHull:
         (sample,) = self.samples(1)
         return np.abs(self._relative_residuals(sample)) <= NEGLIGIBLE_RESIDUAL
 
-    def combination_for(self, index: int) -> Array:
-        """Multipliers: 1 for this row, and for the basis those that cancel its terms."""
-        multipliers = np.zeros(self._table.shape[0])
-        multipliers[index] = 1.0
+    def combinations_for(self, indices: Array) -> Array:
+        """Multipliers for each of these rows: 1 for it, and for the basis those that cancel it."""
+        multipliers = np.zeros((indices.size, self._table.shape[0]))
+        multipliers[np.arange(indices.size), indices] = 1.0
         for _ in range(REFINEMENTS if self.basis.size else 0):
-            remainder = (multipliers @ self._table)[:-1]
-            multipliers[self.basis] -= self._scales * self._solve(self._coefficients @ remainder)
+            remainders = (multipliers @ self._table)[:, :-1]
+            corrections = self._solve(self._coefficients @ remainders.T)
+            multipliers[:, self.basis] -= self._scales * corrections.T
         return multipliers

@@ -4,12 +4,15 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.sparse import csr_array
 from support import assert_brackets, public_program
 
 import fomcore
 from benchmarks.kinds import KINDS, quantum
 from fomcore import SemidefiniteProgram, solve
 from fomcore.cvxpy import Solver
+from fomcore.problems.cones import Cones
+from fomcore.problems.conic import ConicProgram, Dual
 from fomcore.programs.prepared import Prepared
 from fomcore.programs.presolve import Presolved
 from fomcore.storage.rank import independent_rows
@@ -118,3 +121,30 @@ def test_the_message_names_the_side_that_is_not_proved():
     message = model.solver_stats.extra_stats.message
     assert "No point near the optimum" in message
     assert "exact_data" in message
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_solving_for_free_variables_keeps_both_sides(seed):
+    """x_3 and x_4 are in no cone, and the second can be solved for only after the first."""
+    generator = np.random.default_rng(seed)
+    equalities = generator.uniform(1, 2, (3, 6))
+    equalities[0, 4] = 0.0
+    no_blocks = np.empty(0, int)
+    cones = Cones(3, no_blocks, no_blocks, no_blocks, no_blocks)
+    original = ConicProgram(
+        generator.normal(size=6), sparse.eye_array(3, 6).tocsr(), csr_array(equalities), cones
+    )
+    presolved = Presolved(original, thorough=True)
+    reduced = presolved.program
+    assert (reduced.m, reduced.equalities.shape[0]) == (3, 1)
+
+    x = np.append(generator.normal(size=3), 1.0)
+    whole_x = np.append(presolved.postsolve_x(x[:-1]), 1.0)
+    assert original.cost @ whole_x == pytest.approx(reduced.cost @ x)
+    assert sorted(abs(equalities @ whole_x)) == pytest.approx([0, 0, *abs(reduced.equalities @ x)])
+
+    dual = Dual(generator.uniform(size=3), [], generator.normal(size=1))
+    whole = presolved.postsolve_dual(dual)
+    residual = reduced.reduced_cost(dual.values) - dual.multipliers @ reduced.equalities
+    whole_residual = original.reduced_cost(whole.values) - whole.multipliers @ equalities
+    assert whole_residual == pytest.approx(np.insert(residual, 3, [0, 0]))

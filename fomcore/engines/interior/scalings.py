@@ -36,6 +36,8 @@ from .schur import SchurBlocks
 # These find the limit of a step well enough for one factorisation to confirm it. Fewer would leave
 # more of the search to factorisations.
 LANCZOS_STEPS = 12
+# Up to so many entries, the data of second-order cones are quicker to multiply as dense arrays.
+DENSE_CONES_UP_TO = 30_000
 
 Variable = Literal["s", "y"]
 
@@ -155,22 +157,26 @@ class SecondOrder(ConeScaling):
         self._identity = np.zeros(entries.size)
         self._identity[self._p] = 1.0
         self._identity[self._q] = 1.0
+        self._weights = 2 - self._identity  # of the inner product
+        self._adjugate_signs = 2 * self._identity - 1
         self._swap = np.arange(entries.size)  # the permutation that exchanges p and q
         self._swap[self._p] = self._q
         self._swap[self._q] = self._p
 
         self._gram = _WeightedGram(G)
         self.seconds = 3 * self._gram.seconds
+        is_small = max(G.shape) * G.shape[1] <= DENSE_CONES_UP_TO
+        self._dense_G = G.toarray() if is_small else None
 
     def _inner(self, first: Array, second: Array) -> Array:
-        terms = (2 - self._identity) * first * second
-        return np.repeat(np.add.reduceat(terms, self._p), self._dimensions)
+        terms = self._weights * first * second
+        return np.add.reduceat(terms, self._p).repeat(self._dimensions)
 
     def _trace(self, point: Array) -> Array:
         return self._inner(point, self._identity)
 
     def _adjugate(self, point: Array) -> Array:
-        return (2 * self._identity - 1) * point[self._swap]
+        return self._adjugate_signs * point[self._swap]
 
     def _determinant(self, point: Array) -> Array:
         return self._inner(point, self._adjugate(point)) / 2
@@ -206,18 +212,27 @@ class SecondOrder(ConeScaling):
 
     def add_schur(self, matrix: Array) -> None:
         """⟨a, D(b)⟩ = η²·(2·u_a·u_b − p_a·q_b − q_a·p_b + ⟨w, a⟩·⟨w, b⟩), term by term."""
+        eta_squared = np.square(self._eta)
+        weighted_w = self._weights * self._eta * self._w
+        self._gram.add_to(matrix, 2 * eta_squared * (1 - self._identity))
+        if self._dense_G is None:
+            self._add_sparse_terms(matrix, eta_squared, weighted_w)
+            return
+
+        G = self._dense_G
+        p_times_q = (G[self._p].T * eta_squared[self._p]) @ G[self._q]
+        along_w = np.add.reduceat(G * weighted_w[:, None], self._p)
+        matrix += along_w.T @ along_w - p_times_q - p_times_q.T
+
+    def _add_sparse_terms(self, matrix: Array, eta_squared: Array, weighted_w: Array) -> None:
+        """Those in p and q, and those in w."""
         G = self._G
         size = self.entries.size
         cone_count = self._p.size
-        eta_squared = np.square(self._eta)
-
-        self._gram.add_to(matrix, 2 * eta_squared * (1 - self._identity))
-
         p_times_q = (rows.scaled(G[self._p], eta_squared[self._p]).T @ G[self._q]).tocoo()
         matrix[p_times_q.row, p_times_q.col] -= p_times_q.data
         matrix[p_times_q.col, p_times_q.row] -= p_times_q.data
 
-        weighted_w = (2 - self._identity) * self._eta * self._w
         row_starts = np.append(self._p, size)
         w_of_each_cone = csr_array((weighted_w, np.arange(size), row_starts), (cone_count, size))
         _WeightedGram(w_of_each_cone @ G).add_to(matrix, np.ones(cone_count))

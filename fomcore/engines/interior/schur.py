@@ -9,10 +9,12 @@ Kojima and Nakata, Mathematical Programming 79, 1997):
 2. by forming Y·A_i·S⁻¹ on the pattern only;
 3. by forming it whole, with BLAS.
 
-A parallel kernel does those. Where the data are dense, all the pieces go to BLAS together instead.
+Parallel kernels do those. Where the data are dense, all the pieces go to BLAS together instead.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -69,7 +71,7 @@ class SchurBlocks:
             self.kernel_seconds = 0.0
         else:
             ways = np.argmin(seconds_by_way, axis=0)
-            self._kernel_data = _for_kernel(batch, pieces, ways, pattern_starts, G.shape[1])
+            self._kernels = _kernels_for(batch, pieces, ways, pattern_starts, G.shape[1])
             self.seconds = sparse_seconds
             self.kernel_seconds = sparse_seconds
 
@@ -78,10 +80,14 @@ class SchurBlocks:
         if self._dense_data is not None:
             self._add_dense(matrix, self._dense_data, Y, inverse_of_S)
         elif self.seconds < SWITCH_POOL_FROM:
-            schur.add_blocks(*self._kernel_data, Y, inverse_of_S, matrix)
+            self._add_sparse(matrix, Y, inverse_of_S)
         else:
             with threads.favour("numba"):
-                schur.add_blocks(*self._kernel_data, Y, inverse_of_S, matrix)
+                self._add_sparse(matrix, Y, inverse_of_S)
+
+    def _add_sparse(self, matrix: Array, Y: Array, inverse_of_S: Array) -> None:
+        for add_terms in self._kernels:
+            add_terms(Y, inverse_of_S, matrix)
 
     def _add_dense(self, matrix: Array, data: Array, Y: Array, inverse_of_S: Array) -> None:
         """Form Y·A_i·S⁻¹ for a chunk of unknowns i, and multiply by the A_j from that chunk on."""
@@ -150,12 +156,17 @@ def _dense_seconds(batch: Batch, unknowns: int) -> float:
     return entries * per_entry + rates.SCHUR_DENSE_OVERHEAD
 
 
-def _for_kernel(
+def _kernels_for(
     batch: Batch, pieces: _Pieces, ways: Array, pattern_starts: Array, unknowns: int
-) -> tuple[Any, ...]:
-    """The arguments of `kernels.schur.add_blocks` that stay the same from step to step."""
-    by_unknown = np.argsort(pieces.unknowns, kind="stable")
-    first_of_unknown = np.searchsorted(pieces.unknowns[by_unknown], np.arange(unknowns + 1))
+) -> list[Callable[[Array, Array, Array], None]]:
+    """Those that some piece needs, with the arguments that stay the same from step to step."""
+
+    def by_unknown(is_chosen: Array) -> tuple[Array, Array]:
+        chosen = np.flatnonzero(is_chosen)
+        chosen = chosen[np.argsort(pieces.unknowns[chosen], kind="stable")]
+        firsts = np.searchsorted(pieces.unknowns[chosen], np.arange(unknowns + 1))
+        return _unsigned(firsts), _unsigned(chosen)
+
     entries = pieces.entries
     place_in_pattern = entries - pattern_starts[batch.blocks[entries]]
 
@@ -166,14 +177,16 @@ def _for_kernel(
         pieces.values,
         _unsigned(place_in_pattern),
     )
-    of_patterns = (pattern_starts, batch.rows, batch.columns)
-    return (
-        _unsigned(first_of_unknown),
-        _unsigned(by_unknown),
-        tuple(map(_unsigned, of_pieces)),
-        of_nonzeros,
-        tuple(map(_unsigned, of_patterns)),
-    )
+    data = (tuple(map(_unsigned, of_pieces)), of_nonzeros)
+
+    kernels: list[Callable[[Array, Array, Array], None]] = []
+    by_pairs = ways == schur.PAIRS
+    if by_pairs.any():
+        kernels.append(partial(schur.add_by_pairs, *by_unknown(by_pairs), *data))
+    if not by_pairs.all():
+        patterns = tuple(map(_unsigned, (pattern_starts, batch.rows, batch.columns)))
+        kernels.append(partial(schur.add_by_images, *by_unknown(~by_pairs), *data, patterns))
+    return kernels
 
 
 def _unsigned(indices: Array) -> Array:

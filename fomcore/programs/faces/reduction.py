@@ -14,7 +14,6 @@ from .side_programs import SideProgram
 
 # Each narrowing drops at least one row, but a long chain of them is not worth its time.
 MOST_STRUCTURAL_STEPS = 50
-MOST_AUXILIARY_PROGRAMS = 4
 
 
 class FacialReduction:
@@ -40,15 +39,13 @@ class FacialReduction:
                 break
         return self.face is not before
 
-    def narrow_by_auxiliary_programs(self, solve: auxiliary.Solver) -> bool:
-        """Until one of them finds an interior, or fails. Returns whether the face has changed."""
-        before = self.face
-        for _ in range(MOST_AUXILIARY_PROGRAMS):
-            guesses = auxiliary.narrowings(self.program, self.face, self.side.may_combine, solve)
-            if not any(self._accept(narrowing) for narrowing in guesses):
-                break
-            self.narrow_by_structure()
-        return self.face is not before
+    def narrow_by_auxiliary_program(self, solve: auxiliary.Solver) -> bool:
+        """Returns whether it has found a smaller face."""
+        guesses = auxiliary.narrowings(self.program, self.face, self.side.may_combine, solve)
+        if not any(self._accept(narrowing) for narrowing in guesses):
+            return False
+        self.narrow_by_structure()
+        return True
 
     def _accept(self, narrowing: Narrowing) -> bool:
         """Move to the smaller face, unless the equalities have no solution there."""

@@ -79,7 +79,7 @@ def _contradiction(equalities: sparse.csr_array, hull: AffineHull, others: Array
     misses = np.abs(equalities @ point)[others] / np.maximum(sizes[others], 1e-300)
     if misses.max() <= MOST_DATA_CHANGE:
         return None
-    multipliers = hull.combination_for(int(others[np.argmax(misses)]))
+    (multipliers,) = hull.combinations_for(others[[np.argmax(misses)]])
     constant = multipliers @ rows.constants(equalities)
     if abs(constant) <= MOST_DATA_CHANGE * (np.abs(multipliers) @ sizes):
         return None

@@ -13,7 +13,10 @@ from ...host import limits
 from ...host.arrays import Array
 from ...problems.conic import ConicProgram, Dual
 from .dependence import DependentEqualities, DependentVariables
+from .free_variables import FreeVariables
 from .opposites import OppositeInequalities, SplitVariables
+
+MOST_ROUNDS_OF_SOLVING = 6  # for free variables; each step of a facial reduction needs two
 
 
 class Step(Protocol):
@@ -43,6 +46,10 @@ class Presolved:
         split = self._apply(SplitVariables)
         equalities = self._apply(DependentEqualities)
         if thorough:
+            for _ in range(MOST_ROUNDS_OF_SOLVING):
+                before = self.program
+                if self._apply(FreeVariables).program is before:
+                    break
             self._apply(DependentVariables)
 
         cones = original.cones
