@@ -157,6 +157,17 @@ def two_norms():
     return cp.Minimize(penalty + misfit), []
 
 
+def three_correlations():
+    X = cp.Variable((3, 3), PSD=True)
+    return cp.Minimize(X[0, 1] + X[0, 2] + X[1, 2]), [cp.diag(X) == 1]
+
+
+def mixture_fit():
+    weights = cp.Variable(5)
+    misfit = cp.norm(normal(8, 5) @ weights - normal(8, seed=1))
+    return cp.Minimize(misfit), [weights >= 0, cp.sum(weights) == 1]
+
+
 MODELS = {
     "max-cut, a matrix variable": lambda: max_cut("matrix"),
     "max-cut, an eigenvalue": lambda: max_cut("eigenvalue"),
@@ -176,6 +187,9 @@ MODELS = {
     "nearest quantum state": quantum_state,
     "nearest semidefinite matrix": nearest_semidefinite,
     "sum of two norms": two_norms,
+    "tiny: three correlations": three_correlations,
+    "tiny: Lyapunov function": lambda: lyapunov(3, is_stable=True),
+    "tiny: least squares on a simplex": mixture_fit,
 }
 
 
@@ -188,14 +202,14 @@ def measure() -> Iterator[Row]:
 
 
 def _peer(name, peer, ours) -> Row:
-    limit = round(max(LEAST_SECONDS, TIME_FACTOR * ours["seconds"]))
+    limit = round(max(LEAST_SECONDS, TIME_FACTOR * (ours["seconds"] or 0)))
     try:
         row = isolated(_solve, name, peer, seconds=limit + START_UP, gigabytes=GIGABYTES)
     except LimitHit as hit:
         if "time" in str(hit):
             return unsolved(f"time limit ({limit} s)")  # without the time to start up
         return unsolved(str(hit))
-    if row["seconds"] and not _agree(row["value"], ours["value"]):
+    if row["seconds"] and ours["seconds"] and not _agree(row["value"], ours["value"]):
         return row | unsolved("wrong value")
     return row
 

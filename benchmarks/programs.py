@@ -1,6 +1,7 @@
 """SDPLIB's files beside CSDP and SDPA, timed from the file to the answer.
 
-FOMCORE_PROGRAMS names the folder of the files.
+FOMCORE_PROGRAMS names the folder of the files. One more is made from Gset's G14, if FOMCORE_GRAPHS
+names its folder. It has the form of SDPLIB's thetaG11 and thetaG51, on a graph like the second's.
 """
 
 import math
@@ -11,7 +12,11 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from itertools import combinations_with_replacement
 from pathlib import Path
+
+import numpy as np
+from scipy import sparse
 
 import fomcore
 
@@ -25,6 +30,30 @@ SECONDS = 30  # a peer's time limit
 def measure() -> Iterator[Row]:
     folder = Path(os.environ.get("FOMCORE_PROGRAMS", "missing"))
     files = sorted(folder.glob("*.dat-s"))
+    graph = Path(os.environ.get("FOMCORE_GRAPHS", "missing"), "G14.txt")
+    with tempfile.TemporaryDirectory() as scratch:
+        if graph.exists():
+            files.append(Path(scratch, "thetaG14.dat-s"))
+            files[-1].write_text(_lifted_theta(fomcore.load_graph(graph).adjacency))
+        yield from _rows(files)
+
+
+def _lifted_theta(adjacency) -> str:
+    """An SDPA file for ϑ, from variables of ±1. Its block's last row stands for the number 1."""
+    n = adjacency.shape[0]
+    last = n + 1
+    edges = np.transpose(sparse.triu(adjacency).nonzero()) + 1
+    # Each constraint says that the sum of some rows' vectors has length 1.
+    sums = [[row] for row in range(1, last + 1)] + [[i, j, last] for i, j in edges]
+    lines = [str(len(sums)), "1", str(last), " ".join(["1"] * len(sums))]
+    for i in range(1, last):
+        lines += [f"0 1 {i} {i} 0.5", f"0 1 {i} {last} 0.25"]
+    for k, rows in enumerate(sums, 1):
+        lines += [f"{k} 1 {i} {j} 1" for i, j in combinations_with_replacement(rows, 2)]
+    return "\n".join(lines) + "\n"
+
+
+def _rows(files) -> Iterator[Row]:
     for file, ours in zip(files, isolated(_ours, files), strict=True):
         yield {"instance": file.stem, "solver": "fomcore"} | ours
         for name in ("CSDP", "SDPA"):

@@ -1,6 +1,6 @@
 """The clock of time limits. It stands still while Numba compiles a kernel, or loads one.
 
-A first solve may compile for half a minute, which would otherwise use up any short limit.
+A first solve may compile for many seconds, which would otherwise use up any short limit.
 """
 
 import threading

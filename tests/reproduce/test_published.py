@@ -156,27 +156,28 @@ def test_the_readmes_findings_agree_with_the_stored_runs(study, claims):
     assert f"β reaches {peak}" in README
 
 
-def test_the_readme_agrees_with_the_benchmark_of_peers():
-    leads = {tuple(row[:4]): row[-1] for row in speed.peers_table().rows}
-    quoted = re.findall(r'^\| `"(\w+)"`, n = (\d+) \| (.+?) \| (.+?) \|$', README, re.M)
-    assert quoted
-    for family, n, *ratios in quoted:
-        assert ratios == [leads[family, n, "100", gap] for gap in ("paper", "1e-5")]
+def test_every_row_of_the_readmes_speeds_agrees_with_its_benchmark():
+    measured = {}
+    peers = speed.peers_table()
+    ours = peers.header.index("fomcore")
+    for row in peers.rows:
+        if (row[0], row[2], row[3]) == ("gaussian", "100", "1e-5"):
+            measured[f"100 Gaussian matrices, n = {row[1]}"] = ["1e-05", row[ours], row[-1]]
+    graphs = speed.graphs_table()
+    columns = [graphs.header.index(title) for title in ("gap", "fomcore", "fastest peer / ours")]
+    for row in graphs.rows:
+        measured[f"{row[0]}, {row[1]}"] = [row[k] for k in columns]
 
-
-def test_the_readme_agrees_with_the_benchmark_of_graphs():
-    table = speed.graphs_table()
-    columns = [table.header.index(title) for title in ("gap", "fomcore", "fastest peer / ours")]
-    measured = {(row[0], row[1]): [row[k] for k in columns] for row in table.rows}
-    pattern = r"^\| (max-cut|theta|select|design) \| (.+?) \| (.+?) \| (.+?) \| (.+?) \|$"
-    quoted = re.findall(pattern, README, re.M)
-    assert quoted
-    assert all(measured[problem, instance] == cells for problem, instance, *cells in quoted)
+    table = README.partition("fastest other solver / ours |\n")[2].partition("\n\n")[0]
+    _, *lines = table.splitlines()
+    assert lines
+    for line in lines:
+        problem, *cells = line.strip("| ").split(" | ")
+        assert cells == measured[problem]
 
 
 def test_the_readme_agrees_with_the_benchmark_of_programs():
-    mean = re.search(r"a geometric mean of \d+\.\d+", README)[0]
-    assert mean in comparisons.programs_table().caption
+    assert comparisons.programs_summary() in README
 
 
 def test_the_readme_agrees_with_the_benchmark_of_engines():

@@ -33,12 +33,13 @@ ENGINE_PEERS = ("SCS", "Clarabel")
 FIXED_SECONDS = 0.1
 CLOSE_GAP = 1e-4  # relative to the optimum, or to 1e-3 if that is larger
 
+ILL_POSED = ("gpp", "hinf", "qap")  # families of SDPLIB, with no interior or a very thin one
+
 
 def programs_table() -> Table:
     """SDPLIB's semidefinite programs, beside CSDP and SDPA."""
     peer_names = ("CSDP", "SDPA")
     rows = []
-    interior_point_leads = []
     for (name,), runs in runs_by_case("programs", "instance").items():
         ours = runs.pop(OURS)
         estimate = formatted(ours["estimate"], ".7g")
@@ -46,18 +47,31 @@ def programs_table() -> Table:
         seconds = [cell(ours), *(cell(runs.get(peer)) for peer in peer_names)]
         our_lead = lead(ours, runs.values())
         rows.append([name, *answer, *seconds, our_lead])
-        if ours["engine"] == INTERIOR_POINT_ENGINE and our_lead.value is not None:
-            interior_point_leads.append(our_lead.value)
 
     caption = (
         "SDPLIB at a tolerance of 1e-6, in seconds from the file to the answer. "
         "Ours includes the proof."
     )
-    if interior_point_leads:
-        mean = number(statistics.geometric_mean(interior_point_leads))
-        caption += f" Where the general engine ran, the last column has a geometric mean of {mean}."
     header = ["file", "status", "estimate", "proved gap", "engine", OURS, *peer_names, LEAD_TITLE]
     return table("programs", caption, header, rows)
+
+
+def programs_summary() -> str:
+    leads = {}
+    for (name,), runs in runs_by_case("programs", "instance").items():
+        ours = runs.pop(OURS)
+        our_lead = lead(ours, runs.values()).value
+        if ours["engine"] == INTERIOR_POINT_ENGINE and our_lead is not None:
+            leads[name] = our_lead
+    well_posed = [value for name, value in leads.items() if not name.startswith(ILL_POSED)]
+    if not well_posed:
+        return "No file of SDPLIB was run beside a peer."
+    return (
+        f"On the {len(leads)} files of SDPLIB that go to our general engine, the faster of CSDP "
+        f"and SDPA takes {number(statistics.geometric_mean(leads.values()))} times our time, as a "
+        f"geometric mean. Without the ill-posed families gpp, hinf and qap, where a proof needs "
+        f"further solves, that is {number(statistics.geometric_mean(well_posed))}."
+    )
 
 
 def _proved_gap(ours: Row) -> Cell:
