@@ -16,7 +16,6 @@ dependencies:
   - python-flint>=0.7
   - qdldl-python>=0.1.7.post5
   - scipy>=1.16
-  - scs>=3.4
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - cvxpy>=1.6
@@ -36,4 +35,5 @@ dependencies:
   - distributed>=2024.8
   - pip
   - pip:
+      - scs>=3.4  # conda-forge has only older ones
       - --editable .

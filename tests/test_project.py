@@ -39,7 +39,8 @@ def test_the_conda_environment_matches_pyproject():
         *extras["notebooks"],
         *extras["cluster"],
     }
-    assert {entry for entry in listed if isinstance(entry, str)} == expected
+    *from_conda, from_pip = listed
+    assert {*from_conda, *from_pip["pip"]} == expected | {"--editable ."}
 
 
 def test_the_picture_of_the_layers_is_the_contract_that_is_checked():

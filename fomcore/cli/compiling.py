@@ -1,7 +1,7 @@
 """`fomcore compile`: fill Numba's cache, so that no later solve waits for the compiler.
 
 Numba compiles a kernel for the types of the arguments that it meets. So this solves a small problem
-of each kind, and then compiles the other twin of each parallel kernel for the same types.
+of each kind. It then compiles the forms of those kernels that large problems take.
 """
 
 import importlib
@@ -11,10 +11,12 @@ import tempfile
 import time
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numba
+import numba.extending
 import numpy as np
 from scipy import sparse
 
@@ -26,10 +28,12 @@ from ..applications import (
     optimal_design,
     select_edges,
 )
+from ..checker.lanczos import probable_bound
 from ..domains import Ball, Box, CappedSimplex, Simplex
 from ..files import load_graph
 from ..files.text import WORTH_A_KERNEL
 from ..host import threads
+from ..kernels import compensated
 from ..problems.eigenvalue import EigenvalueProblem
 from ..problems.instances import random_problem
 from ..problems.program import SemidefiniteProgram
@@ -57,10 +61,12 @@ def _eigenvalue_problems() -> None:
     own_patterns = EigenvalueProblem([matrix + matrix.T for matrix in scattered])
     in_a_box = EigenvalueProblem([m + m.T for m in scattered], np.eye(60), Box(-np.inf, np.inf))
     for problem in (shared_pattern, own_patterns):
-        solve(problem, rtol=1e-11, return_dual=True)
+        solve(problem, oracle="exact", rtol=1e-12, return_dual=True)
         for oracle in ("sketch", "eigenpairs"):
             solve(problem, oracle=oracle, max_iter=STEPS, return_dual=True)
     solve(in_a_box, max_iter=STEPS)
+    single_entries = EigenvalueProblem([np.diag(row) for row in np.eye(60)], own_patterns.matrix(0))
+    solve(single_entries, oracle="exact", rtol=1e-10)
     solve(MatrixGame([[0, 2, -1], [-1, 0, 3]]))
 
 
@@ -102,7 +108,7 @@ def _graphs_and_designs() -> None:
     grid = networkx.grid_2d_graph(35, 35)
     irregular = networkx.gnp_random_graph(150, 0.2, seed=0)
     for graph in (grid, irregular):
-        max_cut_bound(graph, rtol=1e-6)
+        max_cut_bound(graph, rtol=1e-8, max_iter=STEPS)
         lovasz_theta(graph, max_iter=STEPS)
         algebraic_connectivity(graph, max_iter=STEPS)
     select_edges(irregular, 5, fixed=networkx.path_graph(150))
@@ -110,7 +116,12 @@ def _graphs_and_designs() -> None:
         optimal_design(np.vander(np.linspace(-1, 1, 21), 3), criterion, runs=7)
 
 
-def _large_files() -> None:
+def _large_inputs() -> None:
+    """The checker's routes for large matrices, and the parser of long files."""
+    stack = random_problem(60, 2).stack
+    entries = compensated.combine(stack.table, np.ones(2), stack.pattern.size)
+    probable_bound(stack.pattern, entries, 0.0, -np.inf, 1.0, np.random.default_rng(0))
+
     nodes = np.arange(WORTH_A_KERNEL // 4)
     text = io.StringIO()
     np.savetxt(text, np.column_stack([nodes, nodes + 1]), "%d")
@@ -120,22 +131,32 @@ def _large_files() -> None:
         load_graph(path, format="edges")
 
 
-def _threads() -> None:
-    for kernel in parallel_kernels():
-        signatures = {*kernel.serial.signatures, *kernel.threaded.signatures}
-        twins = [kernel.serial, kernel.threaded] if threads.most_threads() > 1 else [kernel.serial]
-        for twin in twins:
+def _large_forms() -> None:
+    """Each kernel with indices of 32 bits where it had 16, and on threads if it can use them."""
+    for twins in all_kernels().values():
+        signatures = {signature for twin in twins for signature in twin.signatures}
+        signatures |= {tuple(map(_widened, signature)) for signature in signatures}
+        for twin in twins if threads.most_threads() > 1 else twins[:1]:
             for signature in signatures:
                 twin.compile(signature)
 
 
-def parallel_kernels() -> Iterator[Any]:
-    """None if NUMBA_DISABLE_JIT is set."""
-    for found in pkgutil.iter_modules(kernels.__path__):
-        module = importlib.import_module(f"{kernels.__name__}.{found.name}")
-        for member in vars(module).values():
-            if hasattr(getattr(member, "threaded", None), "signatures"):
-                yield member
+def _widened(argument_type: Any) -> Any:
+    has_narrow_indices = getattr(argument_type, "dtype", None) == numba.uint16
+    return argument_type.copy(dtype=numba.uint32) if has_narrow_indices else argument_type
+
+
+def all_kernels() -> dict[str, list[Any]]:
+    """The serial twin of each, and its threaded one if any. It is empty if Numba is disabled."""
+    found = {}
+    for file in pkgutil.iter_modules(kernels.__path__):
+        module = importlib.import_module(f"{kernels.__name__}.{file.name}")
+        for name, member in vars(module).items():
+            twins = [member.serial, member.threaded] if hasattr(member, "threaded") else [member]
+            is_public_kernel = numba.extending.is_jitted(twins[0]) and not name.startswith("_")
+            if is_public_kernel and member.__module__ == module.__name__:
+                found[f"{file.name}.{name}"] = twins
+    return found
 
 
 STAGES: dict[str, Callable[[], None]] = {
@@ -143,6 +164,6 @@ STAGES: dict[str, Callable[[], None]] = {
     "the paper's methods": _the_papers_methods,
     "programs": _programs,
     "graphs and designs": _graphs_and_designs,
-    "large files": _large_files,
-    "threads": _threads,
+    "large inputs": _large_inputs,
+    "wide indices and threads": _large_forms,
 }

@@ -37,7 +37,7 @@ def fill_in(pattern: Pattern, most_work: float) -> FillIn:
 
     best = FillIn(math.inf, math.inf)
     for order in (banded, by_degree):
-        limit = min(most_work, best.work)
+        limit = float(min(most_work, best.work))  # an integer would need a kernel of its own
         entries, work = triangular.count_fill_in(starts, columns, order.astype(np.int64), limit)
         if work < best.work:
             best = FillIn(entries, work)
