@@ -8,6 +8,7 @@ from importlib import metadata
 from pathlib import Path
 from unittest.mock import Mock
 
+import cvxpy
 import numpy as np
 import openpyxl
 import pytest
@@ -16,6 +17,7 @@ from samples import SDPA
 
 from fomcore.cli import main
 from fomcore.cli.parser import parse
+from fomcore.cvxpy import Solver
 
 
 @pytest.fixture
@@ -293,3 +295,12 @@ def test_a_certificate_goes_through_a_pipe_and_a_changed_one_fails(folder, capsy
     assert "Proved exactly" in run(capsys, "check - ring.csv").out
     pipe_in(monkeypatch, proof.replace('"1"', '"2"', 1))
     assert not run(capsys, "check -", code=2).out
+
+
+def test_a_proof_about_a_cvxpy_model_is_not_compared_with_a_file(tmp_path, capsys):
+    x = cvxpy.Variable()
+    proof = tmp_path / "proof.json"
+    cvxpy.Problem(cvxpy.Minimize(x), [x >= 1]).solve(solver=Solver(), certificate=proof)
+    (tmp_path / "model.py").write_text("import cvxpy")
+    assert main(["check", str(proof), str(tmp_path / "model.py")]) == 2
+    assert "fomcore.check(proof, model)" in capsys.readouterr().err

@@ -98,7 +98,11 @@ def test_without_the_guard_each_iteration_takes_two_evaluations(method):
     with unfinished():
         printed = solve(problem, method, max_iter=300, guard=False)
         guarded = solve(problem, method, max_iter=300, guard=True)
-    assert printed.oracle_calls == 1 + 2 * printed.iterations
+    # Where u_t rounds to x_t exactly, L_t is kept and needs no second evaluation.
+    calls = np.diff(printed.history.oracle_calls)
+    is_kept = np.diff(printed.history.lipschitz) == 0
+    assert ((calls == 2) | ((calls == 1) & is_kept)).all()
+    assert np.count_nonzero(calls == 1) < 3
     assert guarded.oracle_calls > 1 + 2 * guarded.iterations
 
 

@@ -52,6 +52,11 @@ def _on_disk(file: str) -> Iterator[Path]:
 
 def _read_subject(options: Namespace, kind: str) -> Any:
     """The problem in the files, read as the command that makes this kind of proof reads it."""
+    if kind == "cvxpy":
+        raise ValueError(
+            "the proof is about a CVXPY model, which no file states; "
+            "to compare it with one, call fomcore.check(proof, model) in Python"
+        )
     if kind not in GRAPH_KINDS:
         return read_problem(options, options.files)
     if len(options.files) > 1:

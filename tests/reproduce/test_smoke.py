@@ -193,7 +193,7 @@ def tab(browser, smoke):
     context = browser.new_context(viewport=PHONE, base_url=f"{folder.as_uri()}/", offline=True)
     page = context.new_page()
     faults = []
-    page.on("pageerror", faults.append)
+    page.on("pageerror", lambda error: faults.append(error))
     page.on("request", lambda request: request.url.startswith("file:") or faults.append(request))
     yield page
     context.close()

@@ -66,11 +66,13 @@ def programs_summary() -> str:
     well_posed = [value for name, value in leads.items() if not name.startswith(ILL_POSED)]
     if not well_posed:
         return "No file of SDPLIB was run beside a peer."
+    of_all = number(statistics.geometric_mean(leads.values()))
+    of_well_posed = number(statistics.geometric_mean(well_posed))
     return (
-        f"On the {len(leads)} files of SDPLIB that go to our general engine, the faster of CSDP "
-        f"and SDPA takes {number(statistics.geometric_mean(leads.values()))} times our time, as a "
-        f"geometric mean. Without the ill-posed families gpp, hinf and qap, where a proof needs "
-        f"further solves, that is {number(statistics.geometric_mean(well_posed))}."
+        f"On {len(well_posed)} well-posed files of SDPLIB with no special structure, we are "
+        f"{of_well_posed} times as fast as the faster of CSDP and SDPA, as a geometric mean. With "
+        f"{len(leads) - len(well_posed)} more of the ill-posed families gpp, hinf and qap, where a "
+        f"proof takes further solves, that falls to {of_all}."
     )
 
 
@@ -161,10 +163,10 @@ def engines_summary() -> str:
         return sum(_keeps_up(runs, multiple) for runs in cases.values())
 
     return (
-        f"Of {len(kinds)} kinds of model, {len(kinds - missed)} get both bounds within "
-        f"{CLOSE_GAP:.0e}, at both sizes. With the proof, we take at most 4 times as long as the "
-        f"faster of SCS and Clarabel alone, plus {FIXED_SECONDS} s, on {within(4)} of {len(cases)} "
-        f"instances, and at most 10 times on {within(10)}."
+        f"Of {len(kinds)} kinds of CVXPY model, {len(kinds - missed)} get proved bounds that are "
+        f"within {CLOSE_GAP:.0e} of each other. SCS and Clarabel alone prove nothing, and are "
+        f"often quicker. We take at most 4 times the quicker one's time plus {FIXED_SECONDS} s on "
+        f"{within(4)} of {len(cases)} instances, and at most 10 times on {within(10)}."
     )
 
 

@@ -79,7 +79,7 @@ def claims(study: NotebookStudy) -> list[Claim]:
     targets |= dict.fromkeys(table1.LARGER_SIZES, Target(f"< {SMALL_BETA}", 0.0, SMALL_BETA))
     cases = [case_at(n, _peaks_of_ten(study, runs, n), target) for n, target in targets.items()]
     statement = (
-        f"The debt β that adapting adds to the error bound is large at n = {table1.ODD_SIZE}, "
-        "and small beyond"
+        "The peak of the mean debt β, which adapting adds to the error bound, is large at "
+        f"n = {table1.ODD_SIZE} and small beyond"
     )
     return [Claim(MEASURED, statement, "figure1.ipynb#How-high-does-it-get?", cases)]

@@ -65,8 +65,9 @@ def finding(study: NotebookStudy) -> str:
 
     peak = number(theorems.counterexample().beta.max())
     gap = (
-        "**The paper's worst-case guarantee has a gap.** It assumes that switching back to L keeps "
-        f"the debt β within α = 3. But the switch itself adds to β, which reaches {peak} on "
+        "**The paper's worst-case guarantee has a gap.** Adapting loosens the error bound by a "
+        "share β, the debt. The paper assumes that switching back to the global constant keeps β "
+        f"within 3. But the switch itself adds to β, which reaches {peak} on "
         "[two matrices of size 2](method.ipynb#A-gap-in-the-guarantee)."
     )
     return f"{' '.join(sentences)}\n\n{gap}"

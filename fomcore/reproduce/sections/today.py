@@ -70,7 +70,7 @@ def plan(settings: Settings) -> list[Experiment]:
 
 def _median_cost(runs: pandas.DataFrame, measure: str = "oracle_calls") -> float:
     """Infinite if half of the runs or more were cut off, and NaN if there are none."""
-    return runs[measure].where(runs["status"] == "optimal", math.inf).median()
+    return runs[measure].astype(float).where(runs["status"] == "optimal", math.inf).median()
 
 
 def _median_curve(history: pandas.DataFrame, measure: str) -> tuple[Array, Array]:

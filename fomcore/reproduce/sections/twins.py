@@ -9,7 +9,7 @@ from ...experiments.tables import Table, number
 # An adaptive method feeds each rounding error back into its next step size. Among the stored runs,
 # those of up to this many iterations repeat on other BLAS kernels, and longer ones often do not.
 STABLE_UP_TO = 18
-KINDS = ("original method", "short adaptive runs", "longer adaptive runs")
+KINDS = ("original method", f"adaptive runs of up to {STABLE_UP_TO} iterations", "longer ones")
 WHY = (
     "A longer adaptive run feeds each rounding error back into its next L_t, so another processor "
     "or BLAS gives it another count."
@@ -62,7 +62,7 @@ def finding(pairs: list[Pair]) -> str:
     ]
     suspects = [pair for pair in pairs if pair.is_suspect]
     if not suspects:
-        sentences.append("Every count that should be stable is, and every pair's bounds overlap.")
+        sentences.append("All runs' bounds overlap the stored ones.")
     for pair in suspects:
         cause = "should be stable" if pair.bounds_overlap else "contradicts the stored bounds"
         sentences.append(
