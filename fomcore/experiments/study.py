@@ -184,7 +184,7 @@ class Study:
         missing = [run for run in wanted if run not in shipped and (fresh or run not in stored)]
         collection = Collection()
         if missing:
-            if shipped:
+            if shipped and not is_same_folder:
                 print(f"Took {len(shipped)} of {len(runs)} runs from those that come with fomcore.")
             collection = collect(
                 self._store, missing, fresh=fresh, workers=self._workers, scheduler=self._scheduler

@@ -50,9 +50,9 @@ def theorem_2_2(total_weight: float, last_lipschitz: float, distance: float, chi
     Parameters
     ----------
     total_weight : float
-        Γ_T.
+        Γ_T, the sum of the weights γ_0 to γ_T.
     last_lipschitz : float
-        L_T.
+        L_T, the constant that the last step used.
     distance : float
         d(x*), or any bound D on it.
     chi : float
@@ -61,6 +61,7 @@ def theorem_2_2(total_weight: float, last_lipschitz: float, distance: float, chi
     Returns
     -------
     float
+        The bound on the error f(u_T) − f*.
 
     Examples
     --------
@@ -77,9 +78,9 @@ def corollary_2_1(iterations: int, last_lipschitz: float, distance: float, chi: 
     Parameters
     ----------
     iterations : int
-        T.
+        The number of iterations, T.
     last_lipschitz : float
-        L_T.
+        L_T, the constant that the last step used.
     distance : float
         d(x*), or any bound D on it.
     chi : float
@@ -88,6 +89,7 @@ def corollary_2_1(iterations: int, last_lipschitz: float, distance: float, chi: 
     Returns
     -------
     float
+        The bound on the error f(u_T) − f*.
 
     Examples
     --------
@@ -105,15 +107,16 @@ def aggressive_bound(iterations: int, lipschitz: float, distance: float) -> floa
     Parameters
     ----------
     iterations : int
-        T.
+        The number of iterations, T.
     lipschitz : float
-        L.
+        L, the Lipschitz constant of the gradient.
     distance : float
         D, the maximum of d on the domain.
 
     Returns
     -------
     float
+        The bound on the error f(u_T) − f*.
 
     Examples
     --------
@@ -130,15 +133,16 @@ def aggressive_iterations(accuracy: float, lipschitz: float, distance: float) ->
     Parameters
     ----------
     accuracy : float
-        ε.
+        ε, the error or the gap that is wanted.
     lipschitz : float
-        L.
+        L, the Lipschitz constant of the gradient.
     distance : float
         D, the maximum of d on the domain.
 
     Returns
     -------
     int
+        The number of iterations, T.
 
     Examples
     --------
@@ -155,9 +159,9 @@ def hybrid_bound(iterations: int, lipschitz: float, distance: float, alpha: floa
     Parameters
     ----------
     iterations : int
-        T.
+        The number of iterations, T.
     lipschitz : float
-        L.
+        L, the Lipschitz constant of the gradient.
     distance : float
         D, the maximum of d on the domain.
     alpha : float
@@ -166,6 +170,7 @@ def hybrid_bound(iterations: int, lipschitz: float, distance: float, alpha: floa
     Returns
     -------
     float
+        The bound on the error f(u_T) − f*.
 
     Examples
     --------
@@ -185,9 +190,9 @@ def hybrid_iterations(
     Parameters
     ----------
     accuracy : float
-        ε.
+        ε, the error or the gap that is wanted.
     lipschitz : float
-        L.
+        L, the Lipschitz constant of the gradient.
     distance : float
         D, the maximum of d on the domain.
     alpha : float
@@ -196,6 +201,7 @@ def hybrid_iterations(
     Returns
     -------
     int
+        The number of iterations, T.
 
     Examples
     --------
@@ -212,15 +218,16 @@ def smoothed_lipschitz(smoothing: float, norm: float, f1_lipschitz: float = 0.0)
     Parameters
     ----------
     smoothing : float
-        μ.
+        μ, the weight of the smoothing term.
     norm : float
-        ‖𝒜‖.
+        ‖𝒜‖, the norm of the operator.
     f1_lipschitz : float
-        M.
+        M, the Lipschitz constant of the gradient of f_1.
 
     Returns
     -------
     float
+        The Lipschitz constant L_μ of the smoothed gradient.
 
     Examples
     --------
@@ -245,23 +252,24 @@ def theorem_2_4(
     Parameters
     ----------
     iterations : int
-        T.
+        The number of iterations, T.
     smoothing : float
-        μ.
+        μ, the weight of the smoothing term.
     norm : float
-        ‖𝒜‖.
+        ‖𝒜‖, the norm of the operator.
     primal_range : float
-        D_1.
+        D_1, the maximum of d on the domain of x.
     dual_range : float
-        D_2.
+        D_2, the same on the domain of y.
     chi : float
         χ_T, as in a result's `history.chi`; 0 for the original method.
     f1_lipschitz : float
-        M.
+        M, the Lipschitz constant of the gradient of f_1.
 
     Returns
     -------
     float
+        The bound on the duality gap.
 
     Examples
     --------
@@ -281,17 +289,18 @@ def aggressive_smoothing(
     Parameters
     ----------
     iterations : int
-        T.
+        The number of iterations, T.
     norm : float
-        ‖𝒜‖.
+        ‖𝒜‖, the norm of the operator.
     primal_range : float
-        D_1.
+        D_1, the maximum of d on the domain of x.
     dual_range : float
-        D_2.
+        D_2, the same on the domain of y.
 
     Returns
     -------
     float
+        The weight μ of the smoothing term.
 
     Examples
     --------
@@ -312,19 +321,20 @@ def aggressive_gap_bound(
     Parameters
     ----------
     iterations : int
-        T.
+        The number of iterations, T.
     norm : float
-        ‖𝒜‖.
+        ‖𝒜‖, the norm of the operator.
     primal_range : float
-        D_1.
+        D_1, the maximum of d on the domain of x.
     dual_range : float
-        D_2.
+        D_2, the same on the domain of y.
     f1_lipschitz : float
-        M.
+        M, the Lipschitz constant of the gradient of f_1.
 
     Returns
     -------
     float
+        The bound on the duality gap.
 
     Examples
     --------
@@ -346,19 +356,20 @@ def hybrid_smoothing(
     Parameters
     ----------
     iterations : int
-        T.
+        The number of iterations, T.
     norm : float
-        ‖𝒜‖.
+        ‖𝒜‖, the norm of the operator.
     primal_range : float
-        D_1.
+        D_1, the maximum of d on the domain of x.
     dual_range : float
-        D_2.
+        D_2, the same on the domain of y.
     alpha : float
         α; 0 for the original method.
 
     Returns
     -------
     float
+        The weight μ of the smoothing term.
 
     Examples
     --------
@@ -384,21 +395,22 @@ def hybrid_gap_bound(
     Parameters
     ----------
     iterations : int
-        T.
+        The number of iterations, T.
     norm : float
-        ‖𝒜‖.
+        ‖𝒜‖, the norm of the operator.
     primal_range : float
-        D_1.
+        D_1, the maximum of d on the domain of x.
     dual_range : float
-        D_2.
+        D_2, the same on the domain of y.
     alpha : float
         α; 0 for the original method.
     f1_lipschitz : float
-        M.
+        M, the Lipschitz constant of the gradient of f_1.
 
     Returns
     -------
     float
+        The bound on the duality gap.
 
     Examples
     --------
@@ -416,13 +428,14 @@ def smoothing_for_accuracy(accuracy: float, dual_range: float) -> float:
     Parameters
     ----------
     accuracy : float
-        ε.
+        ε, the error or the gap that is wanted.
     dual_range : float
-        D_2.
+        D_2, the same on the domain of y.
 
     Returns
     -------
     float
+        The weight μ of the smoothing term.
 
     Examples
     --------
@@ -448,21 +461,22 @@ def hybrid_gap_iterations(
     Parameters
     ----------
     accuracy : float
-        ε.
+        ε, the error or the gap that is wanted.
     norm : float
-        ‖𝒜‖.
+        ‖𝒜‖, the norm of the operator.
     primal_range : float
-        D_1.
+        D_1, the maximum of d on the domain of x.
     dual_range : float
-        D_2.
+        D_2, the same on the domain of y.
     alpha : float
         α; 0 for the original method.
     f1_lipschitz : float
-        M.
+        M, the Lipschitz constant of the gradient of f_1.
 
     Returns
     -------
     int
+        The number of iterations, T.
 
     Examples
     --------

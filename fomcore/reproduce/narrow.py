@@ -1,4 +1,4 @@
-"""A figure of several panels, redrawn for a phone with the panels under each other."""
+"""A wide figure, redrawn for a phone with its panels under each other."""
 
 import copy
 from pathlib import Path
@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from .drawing import legend_below
 
 WIDTH = 4.6  # inches; at 390 pixels, the usual 10-point labels are then 11 pixels high
-PANEL_HEIGHT = 2.6
+WIDEST_AS_IT_IS = 7.0  # inches; on a phone, such a figure's labels are still over 7 pixels high
 LINE_HEIGHT = 0.22  # of a legend
 DPI = 130
 
@@ -19,8 +19,8 @@ def narrow_picture(figures: Path, name: str) -> Path:
 
 
 def save_narrow(figure: Figure, figures: Path, name: str) -> None:
-    """The figure itself is left as it is. One with a single panel needs no narrow form."""
-    if len(figure.axes) < 2:
+    """The figure itself is left as it is. One that is narrow enough needs no other form."""
+    if figure.get_figwidth() <= WIDEST_AS_IT_IS:
         return
     path = narrow_picture(figures, name)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -29,6 +29,7 @@ def save_narrow(figure: Figure, figures: Path, name: str) -> None:
 
 def stacked(figure: Figure) -> Figure:
     panels = _in_reading_order(figure.axes)
+    panel_height = figure.get_figheight() / len({_place(ax)[0] for ax in panels})
     _label_each(panels)
     column = figure.add_gridspec(len(panels), 1)
     for row, ax in enumerate(panels):
@@ -40,7 +41,7 @@ def stacked(figure: Figure) -> Figure:
         legend_below(figure, columns=1)
     for text in figure.texts:
         text.set_wrap(True)
-    figure.set_size_inches(WIDTH, PANEL_HEIGHT * len(panels) + LINE_HEIGHT * legend_lines)
+    figure.set_size_inches(WIDTH, panel_height * len(panels) + LINE_HEIGHT * legend_lines)
     return figure
 
 

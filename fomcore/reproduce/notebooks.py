@@ -72,6 +72,9 @@ def execute(
             for cell in executed.cells
             if "injected-parameters" not in cell.metadata.get("tags", [])
         ]
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":  # the copy lies two folders deeper than its source
+            cell.source = cell.source.replace("](../", "](../../../")
     if notice:
         title, _, rest = notebook.cells[0].source.partition("\n\n")
         notebook.cells[0].source = f"{title}\n\n> {notice}\n\n{rest}"

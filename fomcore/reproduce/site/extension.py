@@ -8,9 +8,10 @@ from sphinx.application import Sphinx
 
 from . import formulas
 
-# As in L_t, L̄_t, γ_{n+8} or ‖A‖_F: after a single letter, or a closing sign, but not inside a name.
+# As in L_t, L̄_t, γ_{n+8} or ‖A‖_F: after a single letter or such a sign, but not inside a name.
+BEFORE_SUBSCRIPT = r"(?<=[^\W\d_])(?<![A-Za-z_]\w)|(?<=[‖)′∂\u0304\u0302])"
 SUBSCRIPT = re.compile(
-    r"(?:(?<=[^\W\d_])(?<!\w\w)|(?<=[‖)\u0304\u0302]))_(?:\{(?P<braced>[^{}]*)\}|(?P<plain>[^\W_²ᵀᴴ]+))"
+    rf"(?:{BEFORE_SUBSCRIPT})_(?:\{{(?P<braced>[^{{}}]*)\}}|(?P<plain>[^\W_²ᵀᴴ]+))"
 )
 
 

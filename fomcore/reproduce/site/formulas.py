@@ -17,7 +17,7 @@ CLOSING = set(")]}⟩⌉")
 BARS = set("|‖")  # the same sign opens and closes
 WIDE_SPACES = ("1em", "2em")  # \quad and \qquad, which part two statements
 # TeX sets a thin space beside the name of a function, and MathML does not.
-FUNCTION = re.compile(r"\\ln\b|\\operatorname\{\w+\}")
+FUNCTION = re.compile(r"\\(?:ln|exp)\b|\\operatorname\{\w+\}")
 
 Element = ElementTree.Element
 
@@ -40,9 +40,11 @@ def displayed(latex: str) -> str:
 def _elements(latex: str, display: str) -> list[Element]:
     spaced = FUNCTION.sub(r"\\,\g<0>\\,", latex)
     (row,) = ElementTree.fromstring(NAMESPACE.sub("", convert(spaced, display=display)))
-    for operator in row.iter("mo"):
-        if operator.text in BARS:  # a browser would space a bar like a relation
-            operator.attrib |= {"lspace": "0", "rspace": "0"}
+    for element in row.iter():
+        if element.text in RELATIONS:  # the converter takes the rarer ones for letters
+            element.tag = "mo"
+        if element.tag == "mo" and element.text in BARS:  # a browser spaces a bar like a relation
+            element.attrib |= {"lspace": "0", "rspace": "0"}
     return list(row)
 
 

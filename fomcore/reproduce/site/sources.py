@@ -20,6 +20,7 @@ from .links import Links, listing_page
 
 FOLDED = {"parameters": "Parameters", "setup": "Code"}  # by a cell's tag
 COPIED = "copied"  # this folder's files go into the site as they are
+RENDERED = "notebooks/rendered/profile"  # as deep in the project as the executed notebooks lie
 NARROW_SCREEN = "(max-width: 40rem)"
 LANGUAGES = {".py": "python", ".json": "json"}
 # Links to the overview's own page still lead to it, and to their place in it.
@@ -104,7 +105,7 @@ class _Pictures:
 def _as_shown(cell: Any, links: Links, pictures: _Pictures) -> list[Any]:
     """The cell with the tags of myst-nb. One tagged "result" shows what it made before its code."""
     if cell.cell_type == "markdown":
-        cell.source = links.in_markdown(cell.source, "notebooks")
+        cell.source = links.in_markdown(cell.source, RENDERED)
         return [cell]
 
     for output in cell.outputs:
@@ -115,7 +116,7 @@ def _as_shown(cell: Any, links: Links, pictures: _Pictures) -> list[Any]:
         elif "text/html" in data:
             data["text/html"] = links.in_html(data["text/html"])
         elif "text/markdown" in data:
-            data["text/markdown"] = links.in_markdown(data["text/markdown"], "notebooks")
+            data["text/markdown"] = links.in_markdown(data["text/markdown"], RENDERED)
 
     tags = cell.metadata.get("tags", [])
     if "result" in tags:
