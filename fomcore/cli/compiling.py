@@ -148,15 +148,15 @@ def _widened(argument_type: Any) -> Any:
 
 def all_kernels() -> dict[str, list[Any]]:
     """The serial twin of each, and its threaded one if any. It is empty if Numba is disabled."""
-    found = {}
+    twins_by_name = {}
     for file in pkgutil.iter_modules(kernels.__path__):
         module = importlib.import_module(f"{kernels.__name__}.{file.name}")
         for name, member in vars(module).items():
             twins = [member.serial, member.threaded] if hasattr(member, "threaded") else [member]
             is_public_kernel = numba.extending.is_jitted(twins[0]) and not name.startswith("_")
             if is_public_kernel and member.__module__ == module.__name__:
-                found[f"{file.name}.{name}"] = twins
-    return found
+                twins_by_name[f"{file.name}.{name}"] = twins
+    return twins_by_name
 
 
 STAGES: dict[str, Callable[[], None]] = {

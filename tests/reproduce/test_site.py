@@ -60,8 +60,8 @@ def test_a_formula_can_wrap_only_between_its_terms(latex, pieces):
 
 def test_subscripts_are_found_in_formulas_and_not_in_names():
     text = "L_t, L̄_t, γ_{n+8}, ‖A_j‖_F², λ_max and p_jᵀ, but not max_iter or random_problem"
-    found = [match["braced"] or match["plain"] for match in extension.SUBSCRIPT.finditer(text)]
-    assert found == ["t", "t", "n+8", "j", "F", "max", "j"]
+    subscripts = [match["braced"] or match["plain"] for match in extension.SUBSCRIPT.finditer(text)]
+    assert subscripts == ["t", "t", "n+8", "j", "F", "max", "j"]
 
 
 @pytest.fixture
