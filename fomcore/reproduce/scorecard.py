@@ -49,7 +49,7 @@ LINE_STYLE = (
 )
 CELLS_STYLE = "flex: 0 1 38em; display: flex; flex-wrap: wrap; gap: .3em; font-size: .8em"
 CELL_STYLE = (
-    "width: 8.1em; padding: .25em .45em; border-radius: 4px; color: #1c1c1c; "
+    "min-width: 8.1em; padding: .25em .45em; border-radius: 4px; color: #1c1c1c; "
     "text-decoration: none; line-height: 1.3"
 )
 COLUMN_WIDTH = 9.3  # em, of a cell with its padding and the gap

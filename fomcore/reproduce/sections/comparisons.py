@@ -50,7 +50,7 @@ def programs_table() -> Table:
 
     caption = (
         "SDPLIB at a tolerance of 1e-6, in seconds from the file to the answer. "
-        "Ours includes the proof."
+        "Ours includes the proof. The gap is relative, so it is large where the optimum is 0."
     )
     header = ["file", "status", "estimate", "proved gap", "engine", OURS, *peer_names, LEAD_TITLE]
     return table("programs", caption, header, rows)
@@ -166,7 +166,8 @@ def engines_summary() -> str:
         f"Of {len(kinds)} kinds of CVXPY model, {len(kinds - missed)} get proved bounds that are "
         f"within {CLOSE_GAP:.0e} of each other. SCS and Clarabel alone prove nothing, and are "
         f"often quicker. We take at most 4 times the quicker one's time plus {FIXED_SECONDS} s on "
-        f"{within(4)} of {len(cases)} instances, and at most 10 times on {within(10)}."
+        f"{within(4)} of {len(cases)} instances, and at most 10 times plus {FIXED_SECONDS} s on "
+        f"{within(10)}."
     )
 
 

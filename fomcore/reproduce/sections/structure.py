@@ -81,15 +81,18 @@ def weights_figure(
 ) -> Figure:
     """A graph whose edge k joins the positions pairs[k], and is as thick as weights[k]."""
     pairs = np.asarray(pairs)
+    has_own_places = places is not None
     places = _laid_out(places, range(pairs.max() + 1), pairs)
     figure, (ax,) = drawing.panels(name)
     figure.set_size_inches(9.2, 3.8)
     widths = 0.5 + 7 * np.maximum(weights, 0) / (np.max(weights) or 1.0)
     _draw_edges(ax, places, pairs, color=drawing.SKY, linewidths=widths)
+    if not has_own_places:
+        ax.set_aspect("auto")  # a layout has no true shape, and the labels need the room
     backing = {"facecolor": "white", "linewidth": 0, "pad": 1}
     if len(pairs) <= MOST_LABELS:
         for ends, weight in zip(places[pairs], weights, strict=True):
-            place = np.average(ends, axis=0, weights=[0.6, 0.4])  # off the crossings
+            place = np.average(ends, axis=0, weights=[0.65, 0.35])  # off the crossings
             ax.text(*place, f"{weight:.3f}", ha="center", va="center", fontsize=8, bbox=backing)
     ax.plot(*places.T, "o", color=drawing.BLUE, markersize=9 if len(places) < 50 else 4)
     ax.set_title(title)
