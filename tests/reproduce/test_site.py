@@ -51,9 +51,10 @@ def test_a_broken_link_fails_the_build(tmp_path, monkeypatch):
     [
         (r"a = -b + (c - d)", ["a", "=−b", "+(c−d)"]),
         (r"|a - b|^2 \le c, \qquad d < 1", ["|a−b|2", "≤c,", "d", "&lt;1"]),
+        (r"(a + b) \left( c - d \right) + f \left( x \right)", ["(a+b)", "(c−d)", "+f(x)"]),
     ],
 )
-def test_a_formula_can_wrap_only_between_its_terms(latex, pieces):
+def test_a_formula_can_wrap_only_between_its_terms_and_factors(latex, pieces):
     parts = re.findall("<math.*?</math>", formulas.displayed(latex))
     assert [re.sub("<.*?>", "", part) for part in parts] == pieces
 

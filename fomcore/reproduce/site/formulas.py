@@ -1,7 +1,8 @@
 """Formulas as MathML, which a browser draws with no script and no network.
 
 Browsers do not break a formula into lines. So a displayed one is cut into pieces, which wrap like
-words: first between the statements that it holds, and only then before a relation or a sign.
+words: first between the statements that it holds, and only then before a relation, before a sign,
+or between two factors in brackets.
 """
 
 import re
@@ -31,8 +32,10 @@ def displayed(latex: str) -> str:
     for statement in _statements(_elements(latex, "block")):
         sides = []
         for side in _cut_before(RELATIONS, statement):
-            terms = [_as_html(term, displayed=True) for term in _cut_before(SIGNS, side)]
-            sides.append(f"<span>{''.join(terms)}</span>")
+            factors = []
+            for term in _cut_before(SIGNS, side):
+                factors += [_as_html(factor, displayed=True) for factor in _factors(term)]
+            sides.append(f"<span>{''.join(factors)}</span>")
         statements.append(f"<span>{''.join(sides)}</span>")
     return f'<div class="formula">{"".join(statements)}</div>'
 
@@ -76,6 +79,19 @@ def _cut_before(operators: set[str], elements: list[Element]) -> list[list[Eleme
             open_bars ^= {symbol}
         previous = symbol
     return pieces
+
+
+def _factors(term: list[Element]) -> list[list[Element]]:
+    r"""Cut where a group in \left and \right follows a closing bracket."""
+    factors: list[list[Element]] = [[]]
+    previous = None
+    for element in term:
+        is_group = element.tag == "mrow" and element.findtext("mo[@form='prefix']") in OPENING
+        if is_group and previous in CLOSING:
+            factors.append([])
+        factors[-1].append(element)
+        previous = _symbol(element)
+    return factors
 
 
 def _symbol(element: Element) -> str:
