@@ -28,8 +28,16 @@ if [[ ${1:-} == test ]]; then
     "$venv/bin/python" -m ruff check .
     "$venv/bin/python" -m ruff format --check .
     "$venv/bin/lint-imports" --no-cache
-    "$venv/bin/python" -m mypy
-    exec "$venv/bin/python" -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder "${@:2}"
+    # mypy uses one core only, so the tests start beside it. A failure of either fails the command.
+    "$venv/bin/python" -m mypy &
+    mypy_process=$!
+    status=0
+    "$venv/bin/python" -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder "${@:2}" || status=$?
+    if ! wait "$mypy_process"; then
+        echo "mypy failed; its messages are above." >&2
+        status=1
+    fi
+    exit "$status"
 fi
 if [[ " $* " == *" --scheduler"* ]]; then set_up notebooks,cluster; else set_up notebooks; fi
 exec "$venv/bin/fomcore" reproduce --out "$root" "$@"

@@ -1,3 +1,4 @@
+import gc
 import signal
 
 import numpy as np
@@ -5,6 +6,9 @@ import pytest
 
 # A shell starts background jobs with Ctrl-C ignored. Tests that send it would then never end.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# By default, Python looks for cycles so often that it takes a tenth of the tests' time.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture
